@@ -1,0 +1,39 @@
+"""Every choice in a simulation once: its default, range and help."""
+
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from napari_clamp.errors import InputError
+
+
+def _field(default: Any, description: str, unit: str = "", **limits: Any) -> Any:
+    return Field(default, description=description, json_schema_extra={"unit": unit}, **limits)
+
+
+class SimulationOptions(BaseModel):
+    """`None` means the scene's own."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    yaw: float | None = _field(None, "Turns the object about its upright axis, y.", "degrees", ge=-360, le=360)
+    pitch: float | None = _field(None, "Then tips its top toward the sensor.", "degrees", ge=-360, le=360)
+    roll: float | None = _field(None, "Then turns it anticlockwise in the picture.", "degrees", ge=-360, le=360)
+    looks: int = _field(9, "How many speckle patterns to record.", ge=1, le=256)
+    light: Literal["dim", "bright"] = _field(
+        "dim", "dim is noise of 0.001 beside a peak reflectivity of 1; bright is a pupil SNR of 28 dB."
+    )
+    snr: float | None = _field(None, "Signal over noise in the pupil. It overrules the light.", "dB", ge=-40, le=60)
+    correlation: float = _field(0.0, "How alike one look's field is to the next: 0 independent, 1 equal.", ge=0, le=1)
+    size: int | None = _field(None, "Camera pixels a side. The scene keeps its size in metres.", ge=16, le=1024)
+    frames: int | None = _field(None, "Frequency steps in a look. Unset, they follow the size.", ge=1, le=1024)
+    seed: int = _field(0, "Seeds the speckle and the noise. The same seed gives the same holograms.", ge=0)
+
+    @classmethod
+    def checked(cls, **values: Any) -> Self:
+        """The options, or an InputError that names the bad one."""
+        try:
+            return cls(**values)
+        except ValidationError as error:
+            problems = (f"{item['loc'][0]} = {item['input']!r}: {item['msg'].lower()}" for item in error.errors())
+            raise InputError("; ".join(problems)) from None

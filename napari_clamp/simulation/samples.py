@@ -1,0 +1,70 @@
+"""The scenes built in code, and the one call that simulates any of them, or a mesh file."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from napari_clamp.errors import InputError
+from napari_clamp.instrument import PRESETS
+from napari_clamp.model import Recording
+from napari_clamp.simulation.holography import Camera, record
+from napari_clamp.simulation.meshes import load_mesh, render_mesh
+from napari_clamp.simulation.options import SimulationOptions
+from napari_clamp.simulation.surface import SAMPLES_PER_VOXEL
+
+PAPER_CAMERA = Camera(PRESETS["paper-simulation"], size=128, frames=64)
+
+
+class Sample(NamedTuple):
+    title: str
+    camera: Camera
+    yaw: float
+    pitch: float
+    fill: float = 0.86
+
+
+# Each is built by the function of the same name in toys.py.
+SAMPLES = {
+    "train": Sample("Toy train (simulated)", PAPER_CAMERA, yaw=32, pitch=12),
+    "nut": Sample("Hex nut (simulated)", Camera(PRESETS["paper-nut"], size=80, frames=46), yaw=0, pitch=-42),
+    "car": Sample("Toy car (simulated)", Camera(PRESETS["paper-car"], size=128, frames=28), yaw=20, pitch=14),
+    "chart": Sample("Resolution chart (simulated)", PAPER_CAMERA, yaw=6, pitch=0),
+}
+_MESH_FILE = Sample("Mesh", PAPER_CAMERA, yaw=35, pitch=20, fill=0.8)
+
+
+def sample(name: str, **options: Any) -> Recording:
+    """One of SAMPLES, with its truth and instrument. The keywords are those of SimulationOptions."""
+    if name not in SAMPLES:
+        raise InputError(f"There is no sample named {name!r}. Choose from {', '.join(SAMPLES)}.")
+    return simulate(name, SimulationOptions.checked(**options))
+
+
+def simulate(
+    source: str | Path, options: SimulationOptions | None = None, should_stop: Callable[[], bool] = lambda: False
+) -> Recording:
+    """Holograms of a sample, by name, or of a mesh file. Raises InterruptedRunError once `should_stop` says so."""
+    options = options or SimulationOptions()
+    name, path = str(source), Path(source)
+    if name in SAMPLES:
+        from napari_clamp.simulation import toys
+
+        setup, mesh = SAMPLES[name], getattr(toys, name)()
+    elif not path.suffix and not path.exists():
+        raise InputError(f"{name}: there is no such sample or file. Name a mesh file, or one of {', '.join(SAMPLES)}.")
+    else:
+        setup, mesh, name = _MESH_FILE, load_mesh(path), path.stem
+    camera = setup.camera.resized(options.size, options.frames)
+    camera.check_fits(options.looks)
+    surface = render_mesh(
+        mesh,
+        SAMPLES_PER_VOXEL * camera.truth_shape[-1],
+        yaw=setup.yaw if options.yaw is None else options.yaw,
+        pitch=setup.pitch if options.pitch is None else options.pitch,
+        roll=options.roll or 0.0,
+        fill=setup.fill,
+        depth_per_width=camera.depth_per_width,
+    )
+    if not surface.reflectivity.any():
+        raise InputError(f"{source}: nothing of it shows in this pose, as it is seen edge-on. Change the yaw or pitch.")
+    return record([surface], camera, options, name, should_stop)
