@@ -1,0 +1,96 @@
+"""The part of a recording that the settings select, served a look at a time in single precision."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from napari_clamp.errors import InputError
+from napari_clamp.model import Recording
+from napari_clamp.settings import Settings
+
+
+class Frames:
+    """The cropped frames that are not left out. Looks come divided by `scale`, so their squares stay finite."""
+
+    def __init__(self, recording: Recording, settings: Settings) -> None:
+        array = recording.frames
+        if array.ndim != 4 or 0 in array.shape:
+            raise InputError(f"a recording is (look, frame, y, x) and not empty, but this one is {array.shape}.")
+        self._array = _cropped(array, settings.crop)
+        self.look_numbers = np.flatnonzero(_kept(array.shape[0], settings.skip_looks, "look"))
+        self.used = _kept(array.shape[1], settings.skip_frames, "frame")
+        self.shape: tuple[int, int] = self._array.shape[2:]
+        # Some programs save every array as complex.
+        self.is_complex = np.iscomplexobj(array) and any(look.imag.any() for look in self._stored())
+        self.low, self.high = self._extremes()
+        self._offset = 0.0 if self.is_complex else self.low / 2 + self.high / 2
+        reach = max(self.high - self._offset, self._offset - self.low)
+        self.scale = math.ldexp(1.0, math.frexp(reach)[1] - 1)  # a power of two divides exactly
+
+    def __len__(self) -> int:
+        return len(self.look_numbers)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        """Each look's used frames as a new array, holograms having lost their dark offset."""
+        single = np.complex64 if self.is_complex else np.float32
+        for look in self.raw():
+            # Wide types lose their offset and scale before they lose their precision.
+            values = look.astype(np.result_type(look.dtype, single), order="C")
+            values -= self._offset
+            values /= self.scale
+            yield values.astype(single, copy=False)
+
+    def raw(self) -> Iterator[np.ndarray]:
+        """Each look's used frames, with the values that were recorded."""
+        return (look if self.is_complex else look.real for look in self._stored())
+
+    def _stored(self) -> Iterator[np.ndarray]:
+        for number in self.look_numbers:
+            look = np.asarray(self._array[number])
+            yield look if self.used.all() else look[self.used]
+
+    def _extremes(self) -> tuple[float, float]:
+        extremes = []
+        for number, look in zip(self.look_numbers, self.raw(), strict=True):
+            for part in (look.real, look.imag) if self.is_complex else (look,):
+                extremes += [float(part.min()), float(part.max())]
+            if not np.isfinite(extremes).all():
+                frame = np.flatnonzero(self.used)[np.isfinite(look).all(axis=(1, 2)).argmin()]
+                raise InputError(
+                    f"look {number}, frame {frame} holds NaN or infinite values. Leave it out, or crop them away."
+                )
+        return min(extremes), max(extremes)
+
+
+def input_hash(array: np.ndarray) -> str:
+    """SHA-256 of the whole recording's shape, type and values, whatever their byte order or layout in memory."""
+    kind = array.dtype.newbyteorder("<")
+    digest = hashlib.sha256(f"{kind.name} {' '.join(map(str, array.shape))}\n".encode())
+    for look in array:
+        digest.update(np.ascontiguousarray(look, kind).data)
+    return digest.hexdigest()
+
+
+def _cropped(array: np.ndarray, crop: tuple[int, int, int, int] | None) -> np.ndarray:
+    if crop is None:
+        return array
+    (top, bottom, left, right), (height, width) = crop, array.shape[2:]
+    if not (0 <= top < bottom <= height and 0 <= left < right <= width):
+        raise InputError(
+            f"the crop {crop} does not lie in frames of {height} x {width} pixels. "
+            f"Give top < bottom from 0 to {height}, then left < right from 0 to {width}."
+        )
+    return array[:, :, top:bottom, left:right]
+
+
+def _kept(count: int, skipped: tuple[int, ...], noun: str) -> np.ndarray:
+    kept = np.ones(count, bool)
+    for number in skipped:
+        if not 0 <= number < count:
+            raise InputError(f"there is no {noun} {number} to leave out: the {noun}s run from 0 to {count - 1}.")
+        kept[number] = False
+    if not kept.any():
+        raise InputError(f"every {noun} is left out. Keep at least one.")
+    return kept

@@ -1,0 +1,42 @@
+"""A part of the field of view, as a smaller measurement."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from napari_clamp.errors import InputError
+from napari_clamp.model import Measurement, Pupil
+from napari_clamp.optics.disk import Window, inside
+
+FEWEST_CELLS = 4
+
+
+def region(measurement: Measurement, box: tuple[float, float, float, float]) -> Measurement:
+    """The box (top, bottom, left, right), in fractions of the field, rounded to whole camera pixels.
+
+    Reflectivity, noise and depth keep their meaning, as if the camera had been that much smaller.
+    """
+    height, width = measurement.frame_shape
+    top, bottom, left, right = (
+        round(min(max(edge, 0), 1) * size) for edge, size in zip(box, (height,) * 2 + (width,) * 2, strict=True)
+    )
+    shape, radius = (bottom - top, right - left), measurement.pupil.radius
+    if shape == (height, width):
+        return measurement
+    if 2 * radius * min(shape) < FEWEST_CELLS:
+        raise InputError(f"The region is under {FEWEST_CELLS} resolution cells across. Draw a larger box.")
+    # The samples are centred on the bin nearest to the pupil's centre, which keeps the remainder.
+    fy, fx = (f - round(f * size) / size for f, size in zip(measurement.pupil[:2], (height, width), strict=True))
+    centred = Pupil(fy, fx, radius)
+    window = Window.around(centred, inside(shape, centred))
+    along_y = _cropping(measurement.aperture.shape[0], height, top, bottom, window.rows)
+    along_x = _cropping(measurement.aperture.shape[1], width, left, right, window.columns)
+    samples = np.stack([along_y @ look @ along_x.T * window.aperture for look in measurement.samples])
+    return replace(measurement, samples=samples, aperture=window.aperture, frame_shape=shape)
+
+
+def _cropping(bins: int, pixels: int, start: int, stop: int, new_bins: np.ndarray) -> np.ndarray:
+    """The matrix that takes centred bins to the camera, keeps pixels start to stop, and returns to `new_bins`."""
+    kept = stop - start
+    to_camera = np.exp(2j * np.pi * np.outer(np.arange(start, stop), np.arange(bins) - bins // 2) / pixels)
+    return (np.fft.fft(to_camera, axis=0)[new_bins] / np.sqrt(pixels * kept)).astype(np.complex64)
