@@ -20,6 +20,9 @@ class Metric(NamedTuple):
     higher_is_better: bool
     unit: str = ""  # "length" stands for the unit of the result's geometry
 
+    def heading(self, length_unit: str) -> str:
+        return f"{self.label} ({self.unit.replace('length', length_unit)})" if self.unit else self.label
+
 
 METRICS = {
     "psnr": Metric("PSNR", True, "dB"),

@@ -7,7 +7,8 @@ import numpy as np
 
 from napari_clamp.errors import InputError, InterruptedRunError
 from napari_clamp.instrument import Instrument
-from napari_clamp.model import Pupil, Recording
+from napari_clamp.model import Measurement, Pupil, Recording
+from napari_clamp.optics import geometry, volume_shape
 from napari_clamp.simulation.options import SimulationOptions
 from napari_clamp.simulation.surface import SAMPLES_PER_VOXEL, Scene, voxelize
 
@@ -16,7 +17,6 @@ BRIGHT_SNR_DB = 28.0
 _REFERENCE_COUNTS = 112.0
 _FRINGE_COUNTS = 24.0  # rms where the scene is brightest, which leaves room for the peaks of speckle
 _ROUNDING_VARIANCE = 1 / 12
-_LIGHT_SPEED = 299_792_458.0
 
 
 class Camera(NamedTuple):
@@ -47,17 +47,18 @@ class Camera(NamedTuple):
     @property
     def truth_shape(self) -> tuple[int, int, int]:
         """The grid of a reconstruction at q = 2."""
-        side = self.size  # GRID
-        return (2 * self.frames if self.frames > 1 else 1, side, side)
+        return volume_shape(self._blank(self.frames), 2)
 
     @property
     def depth_per_width(self) -> float:
-        """The depth range over the width of the field; 1 where the instrument does not say."""
-        lidar = self.instrument
-        if not (lidar.wavelength and lidar.range and lidar.aperture and lidar.step):
-            return 1.0
-        width = 2 * self.pupil.radius * self.size * lidar.wavelength * lidar.range / lidar.aperture
-        return _LIGHT_SPEED / (2 * lidar.step) / width
+        """The depth range over the width of the field."""
+        depth, _, width = geometry(self._blank(frames=2), (1, 1, 1)).voxel_size
+        return depth / width
+
+    def _blank(self, frames: int) -> Measurement:
+        """A measurement with no samples, which is all that the grid depends on."""
+        nothing, frame_shape = np.empty(0), (self.size, self.size)
+        return Measurement(nothing, nothing, np.ones(frames, bool), 0.0, self.pupil, frame_shape, self.instrument)
 
     def check_fits(self, looks: int) -> None:
         import psutil

@@ -1,5 +1,7 @@
 """Reading a mesh, and finding the part of it that the sensor sees."""
 
+import codecs
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,7 +30,8 @@ def load_mesh(path: str | Path) -> "Trimesh":
     if path.suffix.lower()[1:] not in trimesh.available_formats():
         raise InputError(f"{path}: its suffix is not that of a mesh. {cure}")
     try:
-        mesh = trimesh.load_mesh(path, process=False, skip_materials=True)
+        tidied = _tidied(path)
+        mesh = trimesh.load_mesh(tidied or path, path.suffix.lower()[1:], process=False, skip_materials=True)
         triangles = np.asarray(mesh.triangles)
     except OSError as error:
         raise InputError(f"{path}: cannot read it, or a file that it refers to ({error}). {cure}") from error
@@ -43,6 +46,17 @@ def load_mesh(path: str | Path) -> "Trimesh":
     if not len(triangles) or not _normals(triangles).any():
         raise InputError(f"{path}: it holds no triangles, so it is empty, cut short or a point cloud. {cure}")
     return mesh
+
+
+def _tidied(path: Path) -> io.BytesIO | None:
+    """The file less what trips trimesh: an OBJ's byte-order mark, or the padding after a binary STL."""
+    if path.suffix.lower() == ".obj":
+        return io.BytesIO(path.read_bytes().removeprefix(codecs.BOM_UTF8))
+    if path.suffix.lower() == ".stl":
+        content = path.read_bytes()
+        length = 84 + 50 * int.from_bytes(content[80:84], "little")
+        return io.BytesIO(content[:length] if len(content) - length < 4096 else content)
+    return None
 
 
 def render_mesh(

@@ -96,8 +96,9 @@ def nut() -> Trimesh:
     quads = np.stack([index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]], axis=-1).reshape(-1, 4)
     mesh = Trimesh(vertices.reshape(-1, 3), trimesh.geometry.triangulate_quads(quads), process=False)
     # The roots of the thread lie in shadow, which the renderer does not cast.
-    groove = (np.hypot(*mesh.triangles_center[:, :2].T) - bore) / thread_depth
-    mesh.face_attributes["albedo"] = np.where((groove > 0) & (groove < 0.5), DARK, WHITE)
+    x, y, z = mesh.triangles_center.T
+    in_root = (np.hypot(x, y) > bore) & (np.hypot(x, y) < bore + thread_depth) & ~np.isclose(abs(z), half_height)
+    mesh.face_attributes["albedo"] = np.where(in_root, DARK, WHITE)
     return mesh
 
 
