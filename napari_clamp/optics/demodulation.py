@@ -9,11 +9,13 @@ import numpy as np
 from napari_clamp.errors import InputError
 from napari_clamp.instrument import Instrument
 from napari_clamp.model import Measurement, Recording
+from napari_clamp.optics.cautions import correlated_looks
 from napari_clamp.optics.depth import centring_shift, move_away
 from napari_clamp.optics.disk import is_default_sideband, offsets, twin
 from napari_clamp.optics.frames import Frames, input_hash
 from napari_clamp.optics.grid import unit_notes
 from napari_clamp.optics.holograms import PupilData, from_holograms
+from napari_clamp.optics.pupil_data import from_pupil_data, pupil_power
 from napari_clamp.optics.spectrum import survey
 from napari_clamp.settings import Settings
 
@@ -26,7 +28,7 @@ def measure(recording: Recording, settings: Settings) -> Measurement:
     instrument = _overruled(recording.instrument, settings.instrument)
     with _naming(recording):
         frames = Frames(recording, settings)
-        data = from_holograms(frames, settings)
+        data = from_pupil_data(frames, settings) if frames.is_complex else from_holograms(frames, settings)
         if settings.refocus:
             # The twin is the conjugate field, so the opposite phase brings it into focus.
             sign = 1 if frames.is_complex or is_default_sideband(data.pupil, frames.shape) else -1
@@ -34,6 +36,7 @@ def measure(recording: Recording, settings: Settings) -> Measurement:
     samples, aperture, pupil, notes = data.samples, data.window.aperture, data.pupil, data.notes
     mean_power = sum(float(np.vdot(look, look).real) for look in samples) / (samples[..., 0, 0].size * aperture.sum())
     noise = max(data.noise, LEAST_NOISE * mean_power, 1e-20)
+    notes += correlated_looks(samples, aperture, noise)
     samples = _in_chirp_order(samples, data.used)
     if settings.other_sideband:
         samples, aperture = _flipped(samples).conj(), _flipped(aperture)
@@ -65,7 +68,7 @@ def mean_spectrum(recording: Recording, settings: Settings) -> np.ndarray:
     """Mean power of the selected frames' spectra as float64, with zero frequency at [ny // 2, nx // 2]."""
     with _naming(recording):
         frames = Frames(recording, settings)
-    power = survey(frames).total
+    power = pupil_power(frames)[0] if frames.is_complex else survey(frames).total
     return np.fft.fftshift(power) * float(np.clip(frames.scale, *SAFE_SCALES)) ** 2
 
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from napari_clamp.errors import InputError
 from napari_clamp.model import Pupil
+from napari_clamp.optics.cautions import overlaps, saturation
 from napari_clamp.optics.disk import Window, inside, wrap
 from napari_clamp.optics.frames import Frames
+from napari_clamp.optics.ghost import remove_ghost
 from napari_clamp.optics.noise import quiet_bins, typical_power
 from napari_clamp.optics.pupil import find_pupil
 from napari_clamp.optics.spectrum import demodulate, survey
@@ -49,7 +51,11 @@ def from_holograms(frames: Frames, settings: Settings) -> PupilData:
     window = Window.around(pupil, aperture)
     samples = demodulate(frames, window, spectra.beam if settings.remove_ghost else None)
     changing = spectra.total if spectra.varying is None else spectra.varying
-    noise = typical_power(changing[quiet_bins(frames.shape, pupil)])
+    quiet = quiet_bins(frames.shape, pupil)
+    noise = typical_power(changing[quiet])
+    if settings.remove_ghost:
+        remove_ghost(samples, window, pupil, spectra, noise)
+    notes += saturation(frames) + overlaps(pupil, spectra.total, typical_power(spectra.total[quiet]))
     return PupilData(samples, frames.used, window, pupil, frames.shape, noise, notes)
 
 

@@ -8,6 +8,7 @@ from napari_clamp.errors import InputError
 from napari_clamp.model import Pupil
 from napari_clamp.optics.disk import carrier, inside, is_default_sideband, offsets, twin, twin_distance, wrap
 from napari_clamp.optics.edge import Edge, fit_edge
+from napari_clamp.optics.faint import gated_spectrum
 from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.sideband import find_sideband, without_streaks
 from napari_clamp.optics.spectrum import Survey
@@ -37,6 +38,8 @@ def _views(frames: Frames, spectra: Survey) -> Iterator[np.ndarray]:
     if spectra.varying is not None:
         yield spectra.varying
     yield spectra.total
+    if (gated := gated_spectrum(frames)) is not None:
+        yield gated
 
 
 def _find_in(power: np.ndarray) -> Edge | None:

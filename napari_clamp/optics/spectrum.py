@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from napari_clamp.optics.disk import Window, power
+from napari_clamp.optics.disk import Window
 from napari_clamp.optics.frames import Frames
 
 BEAM_DEGREE = 6  # of the polynomial, along each axis, that stands for the reference beam's profile
@@ -40,7 +40,7 @@ def survey(frames: Frames) -> Survey:
 
 def demodulate(frames: Frames, window: Window, beam: np.ndarray | None) -> np.ndarray:
     """The window of each used frame's orthonormal DFT, as (look, frame, y, x), less the reference beam if given."""
-    height, width = frames.shape
+    width = frames.shape[1]
     # A real frame's DFT is stored for fx >= 0 only. The rest is the conjugate of its mirror image.
     negative = window.columns > width // 2
     stored = np.where(negative, width - window.columns, window.columns)
@@ -61,11 +61,6 @@ def summed_power(spectra: np.ndarray) -> np.ndarray:
     parts = np.ascontiguousarray(spectra).view(spectra.real.dtype)
     squares = np.einsum("i...,i...->...", parts, parts)
     return squares[..., ::2] + squares[..., 1::2]
-
-
-def mean_power(frames: Frames) -> np.ndarray:
-    """Mean power of complex frames, as they are stored."""
-    return sum((power(look).mean(axis=0, dtype=float) for look in frames), np.zeros(frames.shape)) / len(frames)
 
 
 def _whole(half: np.ndarray, width: int) -> np.ndarray:

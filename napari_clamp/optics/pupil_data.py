@@ -1,0 +1,139 @@
+"""Complex recordings, which hold the pupil plane already demodulated."""
+
+import numpy as np
+
+from napari_clamp.errors import InputError
+from napari_clamp.model import Pupil
+from napari_clamp.optics.disk import Window, distance, inside, offsets
+from napari_clamp.optics.edge import fit_edge
+from napari_clamp.optics.frames import Frames
+from napari_clamp.optics.holograms import PupilData, given_pupil
+from napari_clamp.optics.noise import noise_in_empty_voxels, typical_power
+from napari_clamp.optics.sideband import SIGNIFICANCE, relative_scatter
+from napari_clamp.optics.spectrum import summed_power
+from napari_clamp.settings import Settings
+
+FEWEST_SAMPLES = 8
+EMPTY = 1e-10  # of the mean power: what rounding leaves where a window set the data to zero
+PADDING = 0.2  # a run of empty frames is padding from this share of them up, which is q = 1.25
+
+
+def from_pupil_data(frames: Frames, settings: Settings) -> PupilData:
+    if min(frames.shape) < FEWEST_SAMPLES:
+        raise InputError(
+            f"complex frames of {frames.shape[0]} x {frames.shape[1]} samples are too small to hold a pupil: "
+            f"it needs at least {FEWEST_SAMPLES} a side. Check the axes and the crop."
+        )
+    power, frame_power, origin = pupil_power(frames)
+    filled = power > EMPTY * power.mean()
+    if power.max() <= (1 + 1e-6) * power.min() and not any(np.ptp(look.real) for look in frames):
+        raise InputError("the complex frames are blank, so they hold no pupil. Check that this is the right array.")
+    layout = "centred" if any(origin) else "in FFT order"
+    notes = [f"The data is complex, so it was taken as the demodulated pupil, {layout}."]
+    frame_shape = frames.shape
+    if settings.pupil is not None:
+        pupil = given_pupil(settings.pupil, frames.shape)
+        aperture = inside(frames.shape, pupil) & filled
+        if not aperture.any():
+            raise InputError("the pupil that was given holds no data. That of complex data is centred near (0, 0).")
+    else:
+        aperture = _disk_above_noise(power, filled)
+        pupil, frame_shape = _outline(aperture)
+    window = Window.around(pupil, aperture)
+    rows, columns = (window.rows + origin[0]) % frames.shape[0], (window.columns + origin[1]) % frames.shape[1]
+    stored = window._replace(rows=rows, columns=columns)
+    order, used = _chirp(frames.used, frame_power)
+    if len(used) < len(frames.used):
+        notes.append(f"{len(frames.used) - len(used)} empty frames were taken as padding, and dropped.")
+    samples = np.stack([np.ascontiguousarray(stored.cut(look)[order]) for look in frames])
+    outside = filled & ~aperture & (distance(power.shape, pupil) > 1.1 * pupil.radius)
+    if outside.sum() >= 0.02 * aperture.sum() + 4:
+        noise = typical_power(power[outside]) * len(frame_power) / len(order)
+    else:
+        noise = noise_in_empty_voxels(samples, window.aperture)
+        if settings.noise_variance is None:
+            notes.append("Nothing lies outside the pupil, so the noise was measured in the darkest voxels.")
+    return PupilData(samples, used, window, pupil, frame_shape, noise, notes)
+
+
+def pupil_power(frames: Frames) -> tuple[np.ndarray, np.ndarray, tuple[int, int]]:
+    """Mean power in FFT order, that of each used frame, and where the stored arrays keep zero frequency."""
+    power, frame_power = np.zeros(frames.shape), np.zeros(frames.used.sum())
+    for look in frames:
+        power += summed_power(look)
+        frame_power += [np.vdot(frame, frame).real for frame in look]
+    power /= len(frames) * len(frame_power)
+    nearness = sum(np.cos(2 * np.pi * offset) for offset in offsets(frames.shape, Pupil(0, 0, 0)))
+    # With no disk to go by, the data is taken to be centred.
+    if (power * nearness).sum() > 4 * power.std() * np.sqrt(power.size):
+        return power, frame_power, (0, 0)
+    return np.fft.ifftshift(power), frame_power, (frames.shape[0] // 2, frames.shape[1] // 2)
+
+
+def _disk_above_noise(power: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    """The aperture within the filled bins: a disk if one stands above the rest, else all of them."""
+    box = Window.around(_outline(filled)[0], filled)
+    if not box.aperture.all():
+        return filled  # it was windowed by the aperture itself
+    rows, columns = np.fft.ifftshift(box.rows), np.fft.ifftshift(box.columns)
+    best, best_score = filled, SIGNIFICANCE * relative_scatter(power[np.ix_(rows, columns)])
+    # The pupil is round in cycles per pixel, or else in bins, and the box may have been cut to fit it.
+    side = min(len(rows), len(columns))
+    middle = np.ix_(*(np.fft.ifftshift(index[len(index) // 2 - side // 2 :][:side]) for index in box[:2]))
+    for part in (np.ix_(rows, columns), middle):
+        disk = np.zeros_like(filled)
+        disk[part] = inside(power[part].shape, fit_edge(power[part], _first_guess(power[part]), hologram=False).pupil)
+        if (rest := filled & ~disk).any() and disk.any():
+            step = (power[disk].mean() - power[rest].mean()) / power[filled].mean()
+            if (score := step / np.sqrt(1 / disk.sum() + 1 / rest.sum())) > best_score:
+                best, best_score = disk, score
+        if len(rows) == len(columns):
+            break
+    return best
+
+
+def _first_guess(power: np.ndarray) -> Pupil:
+    """The disk about the centre of power that best splits bright from dark."""
+    centre = Pupil(*_centre(power), 0.0)
+    radii = distance(power.shape, centre).ravel()
+    order = radii.argsort()
+    amplitude = np.sqrt(power.ravel()[order])
+    within = np.arange(1, power.size)
+    split = (amplitude - amplitude.mean()).cumsum()[:-1] / np.sqrt(within * within[::-1])
+    return centre._replace(radius=float(np.clip(radii[order[split.argmax()]], 2 / min(power.shape), 0.55)))
+
+
+def _centre(weights: np.ndarray) -> tuple[float, float]:
+    """The mean frequency, taken round the circle; zero along an axis that is evenly filled."""
+    phasors = [np.fft.fft(weights.sum(axis))[1] / weights.sum() for axis in (1, 0)]
+    fy, fx = (float(-np.angle(phasor) / (2 * np.pi)) if abs(phasor) > 1e-9 else 0.0 for phasor in phasors)
+    return round(fy, 12) + 0.0, round(fx, 12) + 0.0
+
+
+def _outline(aperture: np.ndarray) -> tuple[Pupil, tuple[int, int]]:
+    """The disk that stands for an aperture, and the frame in whose spectrum it is round."""
+    centre = Pupil(*_centre(aperture), 0.0)
+    # An ellipse's semi-axis is twice its standard deviation; a rectangle's is half its extent.
+    reach_y, reach_x = (
+        min(2 * np.sqrt((aperture * offset**2).sum() / aperture.sum()), (occupied.sum() + 1) / len(occupied) / 2, 0.5)
+        for offset, occupied in zip(offsets(aperture.shape, centre), (aperture.any(1), aperture.any(0)), strict=True)
+    )
+    height, width = aperture.shape
+    if min(reach_y * height, reach_x * width) < 1.5:
+        raise InputError("the complex frames are zero but for a line or a point, too small to be a pupil.")
+    if abs(reach_y - reach_x) * min(height, width) < 0.5:
+        return centre._replace(radius=float(np.sqrt(reach_y * reach_x))), (height, width)
+    radius = float(min(reach_y, reach_x))
+    return centre._replace(radius=radius), (round(height * reach_y / radius), round(width * reach_x / radius))
+
+
+def _chirp(kept: np.ndarray, frame_power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which of the kept frames hold data, in chirp order, and their places in the chirp without its padding."""
+    lit = frame_power > EMPTY * frame_power.mean()
+    places = np.flatnonzero(kept)[lit]
+    # Padding follows the data, lies both sides of it, or splits it: in a circle, all three are one run.
+    present = np.union1d(places, np.flatnonzero(~kept))
+    gaps = np.diff(present, prepend=present[-1] - len(kept)) - 1
+    start, padding = (present[gaps.argmax()], gaps.max()) if gaps.max() >= PADDING * len(kept) else (0, 0)
+    places = (places - start) % len(kept)
+    return np.flatnonzero(lit)[places.argsort()], np.isin(np.arange(len(kept) - padding), places)
