@@ -85,6 +85,7 @@ class Result:
     pupil: Pupil
     noise_variance: float
     noise_floor: float  # the paper's noise / alpha, in the volume's units
+    return_floor: float = 0.0  # no threshold takes return_level below this
     misfit: float = float("nan")  # share of the speckle average that the volume fails to explain, beyond speckle
     confidence_map: np.ndarray | None = None  # (y, x) from 0 to 1; NaN where there is no return
     seconds: float = 0.0

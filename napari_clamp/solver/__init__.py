@@ -1,0 +1,1 @@
+"""Majorized MACE, its data agents and its priors."""

@@ -1,0 +1,36 @@
+"""CLAMP with one probed data agent for all looks, taken in turn with the prior."""
+
+import torch
+from torch import Tensor
+
+from napari_clamp.solver.evidence import Evidence, EvidenceSource
+from napari_clamp.solver.priors.base import PriorAgent
+from napari_clamp.solver.proximal import convex_surrogate_prox
+
+
+class Clamp:
+    """Seeks the equilibrium F(r + u) = H(r - u) = r of the data agent F and the prior H."""
+
+    def __init__(self, source: EvidenceSource, prior: PriorAgent, start: Tensor) -> None:
+        self.source, self.prior = source, prior
+        self.estimate = self.fitted = start
+        self.dual = torch.zeros_like(start)
+
+    def step(self, sigma2: float, rho: float, strength: float) -> Tensor:
+        """One Douglas-Rachford step. Returns the convergence error and the mu-residual, still on the device."""
+        evidence = self.source((self.estimate if self.prior.leads else self.fitted) + self.prior.floor)
+        fitted = self._data_agent(self.estimate + self.dual, evidence, sigma2)
+        relaxed = torch.lerp(self.estimate, fitted, 2 * rho)
+        estimate = self.prior(relaxed - self.dual, strength, evidence)
+        dual = self.dual + estimate - relaxed
+        error = torch.dist(fitted, estimate) / (2 * estimate.norm()).clamp(min=1e-12)
+        # Only now, so that an interrupted step changes nothing.
+        self.estimate, self.fitted, self.dual = estimate, fitted, dual
+        return torch.stack([error, evidence.mu_residual])
+
+    def _data_agent(self, v: Tensor, evidence: Evidence, sigma2: float) -> Tensor:
+        """The proximal map of the sum of s x + e d² / x, which majorizes the likelihood at x = d."""
+        floor, (d, e, s, _) = self.prior.floor, evidence
+        fitted = convex_surrogate_prox(v + floor, s, e * d * d, sigma2).sub_(floor).clamp_(min=0)
+        # Where a leading prior says empty, so will the equilibrium. Saying it here too spares a long wait for the dual.
+        return fitted.mul_(self.estimate > 0) if self.prior.leads else fitted

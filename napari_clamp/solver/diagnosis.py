@@ -1,0 +1,40 @@
+"""Checks of a problem, and of an answer to it, that need no ground truth."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from napari_clamp.optics.operator import power
+from napari_clamp.solver.problem import Problem
+
+DEVIATIONS = 5.8  # noise alone passes this about once in 300 million tries
+
+
+def is_noise_alone(problem: Problem) -> bool:
+    """Whether no point, patch or plane of the speckle average stands out further than noise does by chance."""
+    mean = problem.average.mean()
+    if mean > 2.5 * problem.noise:  # leaves room for a noise estimate that is off by two
+        return False
+    cells_per_pixel = float(problem.operator.aperture.real.amax(0).sum()) / math.prod(problem.operator.shape[1:])
+    for side in (1, 4, 12, 32):
+        if side <= min(problem.operator.shape[1:]):
+            # A box's mean is gamma distributed; this is Wilson and Hilferty's form of its quantile.
+            samples = problem.looks * max(1, side**2 * cells_per_pixel)
+            limit = (1 - 1 / (9 * samples) + DEVIATIONS / (3 * math.sqrt(samples))) ** 3
+            pooled = functional.avg_pool2d(problem.average, side, side // 2) if side > 1 else problem.average
+            if pooled.max() > limit * mean:
+                return False
+    return True
+
+
+def misfit(problem: Problem, estimate: Tensor) -> float:
+    """How much of the speckle average the estimate leaves unexplained beyond speckle: 0 is none, 1 is all."""
+    operator, average = problem.operator, problem.average
+    spread = power(operator.adjoint(operator.aperture))
+    blurred = torch.fft.irfftn(torch.fft.rfftn(estimate) * torch.fft.rfftn(spread / spread.sum()), operator.shape)
+    energy = average.square().sum()
+    speckle = energy / (problem.looks + 1)
+    excess = (average - blurred - problem.noise).square().sum() - speckle
+    return float((excess.clamp(min=0) / (energy - speckle).clamp(min=1e-30)).sqrt())

@@ -1,0 +1,1 @@
+"""The prior agents. solver/assembly.py has the table that names them."""

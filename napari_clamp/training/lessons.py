@@ -1,0 +1,92 @@
+"""What each network is asked to do in one training step, and how it is marked."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from napari_clamp.solver.clamp import Clamp
+from napari_clamp.solver.evidence import Evidence, ProbedEvidence
+from napari_clamp.solver.network import UNet, from_blocks
+from napari_clamp.solver.priors.denoiser import NOISE_AT_UNIT_STRENGTH, TRAINED_STRENGTHS, denoise
+from napari_clamp.solver.priors.guided import GuidedPrior
+from napari_clamp.training.batches import Batch, draw_scenes, record_batch, voxelize
+from napari_clamp.training.scenes import SceneMaker
+
+Lessons = Callable[[UNet, SceneMaker, np.random.Generator], Iterator[Tensor]]  # yields one loss a step
+POOL = 32
+HAZE_PENALTY = 0.002
+
+
+def _loss(prediction: Tensor, truth: Tensor, weight: Tensor | float = 1.0) -> Tensor:
+    """The mean over scenes of the log of the squared error: a decibel counts the same in each.
+
+    Any negative prediction is right for an empty voxel. A positive one also pays a linear price,
+    which the square alone would not charge for a faint haze.
+    """
+    empty = truth == 0
+    error = torch.where(empty, prediction.relu(), prediction - truth)
+    cost = (weight * error * (error + HAZE_PENALTY * empty)).sum((1, 2, 3))
+    energy = (weight * truth * truth).sum((1, 2, 3))
+    # The offsets stop a nearly perfect or nearly empty scene from taking over the step.
+    return torch.log((cost + 0.02 * energy + 2) / (energy + 2)).mean()
+
+
+class _MarkedPrior(GuidedPrior):
+    """The guided prior, marked on each prediction that it makes. No gradient passes through the solver."""
+
+    def __init__(self, batch: Batch, network: UNet) -> None:
+        super().__init__(batch.problem, network)
+        self.truth = batch.truth
+        # Dim surfaces count for more, and glints for less. The weight depends on the input alone, so adds no bias.
+        self.weight = from_blocks((1 / (0.15 + self.level)).expand_as(self.average), batch.truth.shape)
+
+    def predict(self, evidence: Evidence | None) -> Tensor:
+        with torch.enable_grad():
+            prediction = super().predict(evidence)
+            self.loss = _loss(prediction, self.truth, self.weight)
+        return prediction.detach()
+
+
+def _one_run(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
+    """The losses along one reconstruction: its first pass, then each iteration."""
+    batch = record_batch(maker, rng)
+    prior = _MarkedPrior(batch, network)
+    start = prior.first_guess()
+    yield prior.loss
+    if rng.random() < 0.06:  # as after a change of prior or of q
+        start = batch.problem.average
+    # Probes barely change what the network sees, so most runs save their cost.
+    probes = 2 if rng.random() < 0.3 else 0
+    solver = Clamp(ProbedEvidence(batch.problem, probes, int(rng.integers(2**62))), prior, start)
+    # A few long runs teach it to stay put once it has converged.
+    for iteration in range(rng.integers(15, 40) if rng.random() < 0.06 else rng.integers(2, 7)):
+        if iteration == 0 or rng.random() < 0.1:
+            sigma2, strength = 10 ** rng.uniform(-3.5, -1.5 if probes else -2.8), 2 ** rng.uniform(0, 2.5)
+        solver.step(sigma2, 0.5, strength)
+        yield prior.loss
+
+
+def guided_lessons(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
+    """Trains on the solver's own iterates. A pool of runs in progress keeps successive steps unrelated."""
+    pool = [_one_run(network, maker, rng) for _ in range(POOL)]
+    while True:
+        index = rng.integers(POOL)
+        loss = next(pool[index], None)
+        if loss is None:
+            pool[index] = _one_run(network, maker, rng)
+        else:
+            yield loss
+
+
+def denoiser_lessons(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
+    generator = torch.Generator().manual_seed(int(rng.integers(2**62)))
+    while True:
+        scenes, shape = draw_scenes(maker, rng)
+        truth = torch.stack([voxelize(scene, shape).clamp(max=4) * np.exp(rng.normal(0, 0.35)) for scene in scenes])
+        strength = torch.tensor(np.exp(rng.uniform(*np.log(TRAINED_STRENGTHS), len(scenes))), dtype=torch.float32)
+        noise = torch.randn(truth.shape, generator=generator) * (NOISE_AT_UNIT_STRENGTH * strength.view(-1, 1, 1, 1))
+        with torch.enable_grad():
+            loss = _loss(denoise(network, truth + noise, strength), truth)
+        yield loss

@@ -1,0 +1,82 @@
+"""The optimiser's loop for one network, with checkpoints."""
+
+import copy
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from napari_clamp.errors import ClampError, InputError
+from napari_clamp.solver.network import UNet
+from napari_clamp.solver.weight_files import prefixed, read_tensors, under, write_tensors
+from napari_clamp.training.lessons import Lessons
+from napari_clamp.training.scenes import SceneMaker
+
+SAVE_EVERY = 250
+WARM_UP = 100
+AVERAGING = 0.997
+
+
+class Trainer:
+    """Muon for the convolutions and AdamW for the rest. The rate holds, then falls to zero over the last two thirds."""
+
+    def __init__(self, network: UNet, rate: float, checkpoint: Path, recipe: str) -> None:
+        self.network, self.rate, self.checkpoint, self.recipe = network.requires_grad_(True), rate, checkpoint, recipe
+        self.averaged = copy.deepcopy(network).requires_grad_(False)
+        self.step = 0
+        kernels = [value for name, value in network.named_parameters() if name.endswith("kernel")]
+        others = [value for name, value in network.named_parameters() if not name.endswith("kernel")]
+        self.optimisers: dict[str, torch.optim.Optimizer] = {
+            "muon": torch.optim.Muon(kernels, rate, weight_decay=0.05, adjust_lr_fn="match_rms_adamw"),
+            "adam": torch.optim.AdamW(others, rate, betas=(0.9, 0.99), weight_decay=0, fused=True),
+        }
+        if checkpoint.exists():
+            self._resume()
+
+    def run(
+        self, lessons: Lessons, maker: SceneMaker, steps: int, seed: int, report: Callable[[int, float], None]
+    ) -> None:
+        losses = lessons(self.network, maker, np.random.default_rng([seed, self.step]))
+        while self.step < steps:
+            with torch.no_grad():
+                loss = next(losses)
+            self._descend(loss, self.rate * min((self.step + 1) / WARM_UP, 1, 1.5 * (1 - self.step / steps)))
+            self.step += 1
+            if self.step % SAVE_EVERY == 0 or self.step == steps:
+                self._save()
+            report(self.step, loss.item())
+
+    def _descend(self, loss: Tensor, rate: float) -> None:
+        loss.backward()
+        if not torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0).isfinite():
+            raise ClampError(f"Training diverged at step {self.step}. Run it again with another --seed.")
+        for optimiser in self.optimisers.values():
+            optimiser.param_groups[0]["lr"] = rate
+            optimiser.step()
+            optimiser.zero_grad()
+        for mean, value in zip(self.averaged.parameters(), self.network.parameters(), strict=True):
+            mean.lerp_(value.detach(), max(1 - AVERAGING, 10 / (self.step + 10)))
+
+    def _save(self) -> None:
+        tensors = prefixed("network", self.network.state_dict()) | prefixed("averaged", self.averaged.state_dict())
+        for name, optimiser in self.optimisers.items():
+            for index, state in optimiser.state_dict()["state"].items():
+                tensors |= prefixed(f"{name}.{index}", state)
+        write_tensors(self.checkpoint, tensors, {"step": str(self.step), "recipe": self.recipe})
+
+    def _resume(self) -> None:
+        tensors, notes = read_tensors(self.checkpoint)
+        if notes.get("recipe") != self.recipe:
+            raise InputError(
+                f"{self.checkpoint}: left by another training run ({notes.get('recipe')}). "
+                "Repeat that run's options, or choose another output, or delete this file."
+            )
+        self.step = int(notes["step"])
+        self.network.load_state_dict(under("network", tensors))
+        self.averaged.load_state_dict(under("averaged", tensors))
+        for name, optimiser in self.optimisers.items():
+            saved = optimiser.state_dict()
+            saved["state"] = {index: under(f"{name}.{index}", tensors) for index in saved["param_groups"][0]["params"]}
+            optimiser.load_state_dict(saved)
