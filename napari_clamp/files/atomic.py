@@ -1,0 +1,34 @@
+"""Writing a file so that a full disk or a kill never damages the one before it."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from napari_clamp.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A temporary path with the same suffix, which becomes `path` only if the block succeeds."""
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    temporary = target.with_name(f".partial-{secrets.token_hex(6)}{target.suffix}")
+    try:
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        with suppress(OSError):
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"{path}: could not be written ({error.strerror or error}). Any earlier file of that name is unchanged. "
+            "Free some space, or save somewhere else."
+        ) from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()

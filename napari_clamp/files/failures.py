@@ -1,0 +1,37 @@
+"""Turning whatever a format's library raises on a bad file into a plain message."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from napari_clamp.errors import ClampError, InputError
+
+
+def truncated(path: Path, detail: str) -> InputError:
+    return InputError(f"{path}: is truncated or damaged ({detail}). Copy it again, or save it again from its source.")
+
+
+def check_length(path: Path, expected: int) -> None:
+    if (size := path.stat().st_size) < expected:
+        raise InputError(
+            f"{path}: is truncated: it has {size:,} bytes, and its header promises {expected:,}. "
+            "Copy it again, or wait until it has been written."
+        )
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except ClampError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file or folder. Check the path.") from None
+    except (PermissionError, BlockingIOError):
+        raise InputError(
+            f"{path}: may not be read. Check its permissions, and close any program that is writing it."
+        ) from None
+    except MemoryError:
+        raise InputError(f"{path}: there is not enough free memory to read it. Close other programs.") from None
+    except Exception as error:  # a parser that is fed a damaged file may raise anything
+        raise truncated(path, str(error).partition("\n")[0][:160] or type(error).__name__) from error

@@ -1,0 +1,88 @@
+"""HDF5: our own recordings, and anyone else's."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_clamp.errors import InputError
+from napari_clamp.files.axes import spelled_axes
+from napari_clamp.files.container import RECORDING, RESULT, read_instrument
+from napari_clamp.files.formats.named import choose_array
+from napari_clamp.files.stored import Box, Stored
+from napari_clamp.settings import Settings
+
+_COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
+_AXES_ATTRIBUTES = ("axes", "DIMENSION_LABELS", "dims", "dimensions", "axis_order")
+
+
+@contextmanager
+def open_hdf5(path: Path, settings: Settings) -> Iterator[Stored]:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        if RESULT.marks(file):
+            raise InputError(
+                f"{path}: is a result, not a recording. To run it again, open its recording and pass this as --settings."
+            )
+        if RECORDING.marks(file):
+            RECORDING.check_version(file, path)
+            yield replace(
+                as_stored(file["frames"], path),
+                instrument=read_instrument(file),
+                read_truth=lambda: file["truth"][()] if "truth" in file else None,
+            )
+        else:
+            yield choose_array({name: as_stored(item, path) for name, item in datasets(file).items()}, path, settings)
+
+
+def datasets(file: Any) -> dict[str, Any]:
+    import h5py
+
+    found: dict[str, Any] = {}
+    file.visititems(lambda name, item: found.update({name: item}) if isinstance(item, h5py.Dataset) else None)
+    return found
+
+
+def as_stored(dataset: Any, path: Path) -> Stored:
+    fields = dataset.dtype.names or ()
+    is_complex = tuple(field.lower() for field in fields) in _COMPLEX_PARTS
+    dtype = np.result_type(dataset.dtype[0], np.complex64) if is_complex else dataset.dtype
+
+    def read(box: Box) -> np.ndarray:
+        _check_filters(dataset, path)
+        block = dataset[box]
+        if not is_complex:
+            return block
+        values = np.empty(block.shape, dtype)
+        values.real, values.imag = block[fields[0]], block[fields[1]]
+        return values
+
+    shape = (0,) if dataset.shape is None else dataset.shape
+    return Stored(shape, dtype, read, _named_axes(dataset, len(shape)))
+
+
+def _named_axes(dataset: Any, count: int) -> str | None:
+    for attributes in (dataset.attrs, dataset.parent.attrs if dataset.name else {}):
+        for key in _AXES_ATTRIBUTES:
+            values = np.atleast_1d(attributes.get(key, ()))
+            labels = [label.decode(errors="replace") if isinstance(label, bytes) else str(label) for label in values]
+            if (axes := spelled_axes(" ".join(labels))) and len(axes) == count:
+                return axes
+    return None
+
+
+def _check_filters(dataset: Any, path: Path) -> None:
+    import h5py
+
+    properties = dataset.id.get_create_plist()
+    for index in range(properties.get_nfilters()):
+        code, _, _, name = properties.get_filter(index)
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"{path}: is compressed with the HDF5 filter {name.decode(errors='replace')[:30] or code}, which is "
+                "not installed. Repack it with gzip: h5repack -f GZIP=1 IN OUT"
+            )

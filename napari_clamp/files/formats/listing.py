@@ -1,0 +1,103 @@
+"""Which of a folder's entries are the recording, and in what order."""
+
+import os
+import re
+import shlex
+from collections import Counter, defaultdict
+from pathlib import Path
+
+from napari_clamp.errors import AmbiguousInputError, InputError
+from napari_clamp.files.formats import INPUT_SUFFIXES, RAW
+from napari_clamp.files.formats.series import in_natural_order, matching
+from napari_clamp.files.result_file import is_result
+
+
+def list_members(folder: Path, pattern: str | None = None) -> tuple[list[Path], list[str]]:
+    """The files or folders that make up the recording, and notes on what was passed over."""
+    entries = [entry for entry in _entries(folder) if entry.is_file() or _entries(entry)]
+    if not entries:
+        raise InputError(f"{folder}: holds no frames. Looked for files ending in {', '.join(INPUT_SUFFIXES)}.")
+    if pattern and (names := matching([entry.name for entry in entries], pattern)):
+        members = [folder / name for name in names]
+        return members, _gaps(members)
+    members = _main_series(folder, entries)
+    strays = [entry.name for entry in sorted(set(entries) - set(members))]
+    listing = ", ".join(strays[:5]) + (", and more" if len(strays) > 5 else "")
+    notes = [f"Passed over in {folder.name}, being named unlike the rest: {listing}."] if strays else []
+    return members, notes + _gaps(members)
+
+
+def is_member(path: Path, folder: Path) -> bool:
+    """Whether an existing file may be read as a part of the recording in `folder`."""
+    try:
+        members = list_members(folder)[0]
+    except InputError:
+        members = _entries(folder)
+    return any(is_member(path, member) if member.is_dir() else member.samefile(path) for member in members)
+
+
+def look_major(members: list[Path]) -> tuple[list[Path], int] | None:
+    """For names such as look2_frame07: the files in order of look and then frame, and the number of looks."""
+    found = [re.search(r"look[\W_]*(\d+)", member.stem, re.IGNORECASE) for member in members]
+    looks = {member: int(match[1]) for member, match in zip(members, found, strict=True) if match}
+    counts = Counter(looks.values())
+    if len(looks) < len(members):
+        return None
+    (fullest, most), *_, (emptiest, least) = counts.most_common() * 2
+    if most != least:
+        raise InputError(
+            f"{members[0].parent}: holds looks of mixed lengths: look {fullest} has {most} frames, and look {emptiest} "
+            f"has {least}. Add the missing frames, or take that look out."
+        )
+    return sorted(members, key=looks.__getitem__), len(counts)
+
+
+def _entries(folder: Path) -> list[Path]:
+    def is_data(entry: Path) -> bool:
+        if entry.name.startswith((".", "~$")) or entry.name in ("__MACOSX", "@eaDir"):
+            return False
+        return entry.is_dir() or (entry.suffix.lower() in INPUT_SUFFIXES and not is_result(entry))
+
+    return [folder / name for name in in_natural_order(entry.name for entry in folder.iterdir() if is_data(entry))]
+
+
+def _main_series(folder: Path, entries: list[Path]) -> list[Path]:
+    """Entries whose names differ only in their numbers are a series. Beside one series, odd names are strays."""
+    stems = Counter(entry.stem for entry in entries)
+    by_suffix = sum(count > 1 for count in stems.values()) > 1  # the same frames, saved in two formats
+    groups = defaultdict(list)
+    for entry in entries:
+        letters = re.sub(r"[\W\d_]", "", entry.name if by_suffix or entry.is_dir() else entry.stem).casefold()
+        groups[letters, entry.is_dir(), entry.suffix.lower() in RAW.suffixes].append(entry)
+    series = [group for group in groups.values() if len(group) > 1]
+    if not series:
+        folders = [entry for entry in entries if entry.is_dir()]
+        return folders if len(folders) > 1 else [entry for entry in entries if entry.is_file()] or folders
+    if len(series) == 1 and 2 * len(series[0]) >= len(entries):
+        return series[0]
+    choices = [*dict.fromkeys(_pattern(group) for group in sorted(series, key=len, reverse=True)), "*"]
+    raise AmbiguousInputError(
+        f"{folder}: holds several series of files: {', '.join(choices[:-1][:8])}. Say which is the recording, "
+        f"as in --dataset {shlex.quote(choices[0])}, or take them all with --dataset '*'.",
+        "dataset",
+        list(dict.fromkeys(choices)),
+    )
+
+
+def _pattern(group: list[Path]) -> str:
+    names = [entry.name for entry in group]
+    start = os.path.commonprefix(names).rstrip("0123456789")
+    end = os.path.commonprefix([name[len(start) :][::-1] for name in names])[::-1].lstrip("0123456789")
+    return f"{start}*{end}"
+
+
+def _gaps(members: list[Path]) -> list[str]:
+    """A frame that is missing shifts all later ones along the chirp."""
+    numbers = [[int(digits) for digits in re.findall(r"\d+", member.stem)] for member in members]
+    if not all(numbers) or len({tuple(found[:-1]) for found in numbers}) > 1:
+        return []
+    steps = [after[-1] - before[-1] for before, after in zip(numbers, numbers[1:], strict=False)]
+    jumps = [place for place, step in enumerate(steps) if step > 1]
+    if not jumps or 2 * len(jumps) >= len(steps):
+        return []
+    return [f"The numbering jumps from {members[jumps[0]].name} to {members[jumps[0] + 1].name}: is a file missing?"]

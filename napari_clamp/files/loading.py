@@ -1,0 +1,125 @@
+"""From a file, a folder or an array to a Recording."""
+
+import os
+import weakref
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from napari_clamp.errors import InputError
+from napari_clamp.files import memory
+from napari_clamp.files.atomic import PathLike
+from napari_clamp.files.axes import find_layout
+from napari_clamp.files.failures import reading
+from napari_clamp.files.formats.folder import open_path
+from napari_clamp.files.frames import LazyFrames, in_order, split_looks
+from napari_clamp.files.looks import check_looks, find_looks
+from napari_clamp.files.settings_file import instrument_beside
+from napari_clamp.files.stored import Box, Stored, in_memory
+from napari_clamp.model import Recording
+from napari_clamp.settings import Settings
+
+
+def load(path: PathLike, settings: Settings | None = None) -> Recording:
+    """Read a recording in any format, with the instrument file beside it if there is one."""
+    path, settings = Path(path).expanduser(), settings or Settings()
+    source = Path(os.path.abspath(path))  # noqa: PTH100, a link keeps its own name and neighbours
+    with reading(path), ExitStack() as open_files:
+        stored = open_files.enter_context(open_path(path, settings))
+        instrument, instrument_file = instrument_beside(source, stored.instrument)
+        frames, notes = _read_frames(_reporting(stored, path), settings, str(path), copy=True)
+        truth = stored.read_truth()
+        if isinstance(frames, LazyFrames):
+            weakref.finalize(frames, open_files.pop_all().close)
+    if instrument_file:
+        notes.append(f"The instrument was read from {instrument_file.name}.")
+    name = source.name if source.is_dir() else source.stem.removesuffix(".ome")
+    return Recording(frames, instrument, name, str(source), settings, truth, tuple(notes))
+
+
+def recording_from_array(array: Any, settings: Settings | None = None, name: str = "array") -> Recording:
+    """The same axis logic and checks as `load`, for a NumPy array or a lazy one such as Dask's."""
+    settings = settings or Settings()
+    if not isinstance(array, np.ndarray) and isinstance(getattr(array, "dtype", None), np.dtype):
+        stored = Stored(tuple(array.shape), array.dtype, lambda box: np.asarray(array[box]))
+    else:
+        try:
+            stored = in_memory(np.asarray(array))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{name}: is not an array of frames that are all one size ({error}).") from None
+    frames, notes = _read_frames(stored, settings, name, copy=False)
+    return Recording(frames, name=name, settings=settings, notes=tuple(notes))
+
+
+def _reporting(stored: Stored, path: Path) -> Stored:
+    """A lazy read may fail long after `load` has returned, and needs the same plain messages."""
+
+    def read(box: Box) -> np.ndarray:
+        with reading(path):
+            return stored.read(box)
+
+    return replace(stored, read=read)
+
+
+def _read_frames(stored: Stored, settings: Settings, name: str, copy: bool) -> tuple[np.ndarray, list[str]]:
+    layout = find_layout(stored, None if stored.axes_applied else settings.axes, name)
+    notes = [*stored.notes, *layout.notes]
+    frames = in_order(stored, layout.axes, layout.channel)
+    if settings.looks is not None:
+        check_looks(settings.looks, frames.shape, name)
+        if frames.shape[0] != settings.looks:
+            frames = split_looks(frames, settings.looks)
+    undivided = "n" in layout.axes and settings.looks is None and frames.shape[1] > 1
+    if undivided:
+        # Whatever the looks turn out to be, they cost no less than if each were one frame.
+        _check_least_memory(frames, settings, name)
+    else:
+        _check_memory(frames, settings, name)
+    if memory.can_hold(frames.nbytes):
+        frames = in_memory(_held(frames, copy))
+    if undivided:
+        looks, note = find_looks(frames, name)
+        frames = split_looks(frames, looks)
+        notes.append(note)
+        _check_memory(frames, settings, name)
+    array = frames.read(frames.whole) if frames.mapped else cast(np.ndarray, LazyFrames(frames))
+    _check_finite(array, settings, name)
+    return array, notes
+
+
+def _held(frames: Stored, copy: bool) -> np.ndarray:
+    array = frames.read(frames.whole)
+    # Copied out of a mapping, so that the recording outlives any change to its file.
+    return np.array(array, array.dtype.newbyteorder("="), order="C", copy=True if copy and frames.mapped else None)
+
+
+def _check_memory(frames: Stored, settings: Settings, name: str) -> None:
+    # Pupil data is at most all pupil, but it may be padded, so its size is no better known than a hologram's.
+    memory.check_fits(frames.shape, frames.dtype.itemsize, settings, name=name)
+
+
+def _check_least_memory(stack: Stored, settings: Settings, name: str) -> None:
+    _, total, height, width = stack.shape
+    least = memory.needed_bytes((total, 1, height, width), stack.dtype.itemsize, settings, memory.SMALL_PUPIL)
+    if least > memory.machine_bytes() and not settings.skip_looks:
+        _check_memory(stack, settings, name)
+
+
+def _check_finite(frames: np.ndarray, settings: Settings, name: str) -> None:
+    """Only what will be used is checked, so that a bad look, frame or border can be left out."""
+    if frames.dtype.kind not in "fc":
+        return
+    rows, columns = memory.used_window(frames.shape[2], frames.shape[3], settings)
+    for look in sorted(set(range(len(frames))) - set(settings.skip_looks)):
+        finite = np.isfinite(frames[look, :, rows, columns])
+        for frame in np.flatnonzero(~finite.all(axis=(1, 2))):
+            if frame not in settings.skip_frames:
+                y, x = np.argwhere(~finite[frame])[0]
+                raise InputError(
+                    f"{name}: holds NaN or infinite values, first in look {look}, frame {frame}, at y = "
+                    f"{y + rows.start}, x = {x + columns.start}. Replace them, or leave them out with --skip-looks, "
+                    "--skip-frames or --crop."
+                )

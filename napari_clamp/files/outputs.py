@@ -1,0 +1,73 @@
+"""Choosing an output format by its suffix, and checking the path before the long work."""
+
+import os
+import tempfile
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import NamedTuple
+
+from napari_clamp.errors import InputError
+from napari_clamp.files import exports
+from napari_clamp.files.atomic import PathLike, replacing
+from napari_clamp.files.cloud import write_ply
+from napari_clamp.files.figure import write_png
+from napari_clamp.files.formats.listing import is_member
+from napari_clamp.files.result_file import write_result
+from napari_clamp.model import Result
+
+
+class OutputFormat(NamedTuple):
+    description: str
+    write: Callable[[Result, Path], None]
+
+
+OUTPUT_FORMATS = {
+    ".clamp": OutputFormat("Whole result", write_result),
+    ".h5": OutputFormat("Whole result, named as HDF5", write_result),
+    ".tif": OutputFormat("Volume as OME-TIFF", exports.write_ome_tiff),
+    ".npy": OutputFormat("Volume for NumPy", exports.write_npy),
+    ".mat": OutputFormat("Volume and maps for MATLAB", exports.write_mat),
+    ".ply": OutputFormat("Point cloud", write_ply),
+    ".png": OutputFormat("Figure of the maps", write_png),
+    ".csv": OutputFormat("Convergence history", exports.write_history),
+}
+_OTHER_SPELLINGS = {".tiff": ".tif", ".hdf5": ".h5"}
+
+
+def output_kind(path: Path) -> str:
+    return _OTHER_SPELLINGS.get(path.suffix.lower(), path.suffix.lower())
+
+
+def check_output(path: PathLike, source: PathLike | None = None, kinds: Collection[str] = OUTPUT_FORMATS) -> Path:
+    """Refuse a path that has none of the suffixes `kinds`, cannot be written, or is part of the input `source`."""
+    path = Path(path).expanduser()
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder. Give a file's name, ending in {', '.join(kinds)}.")
+        if output_kind(path) not in kinds and path.suffix.lower() not in kinds:
+            raise InputError(f"{path}: the suffix chooses the format, and must be one of {', '.join(kinds)}.")
+        if source is not None and _is_input(path, Path(source).expanduser()):
+            raise InputError(f"{path}: is the input, which is never written over. Choose another name.")
+        folder = Path(os.path.realpath(path)).parent
+        if not folder.is_dir():
+            raise InputError(f"{path}: the folder {path.parent} does not exist. Make it, or choose another.")
+        if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+            raise InputError(f"{path}: is read-only, or not an ordinary file. Choose another name.")
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as trial:
+            trial.write(bytes(4096))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
+    return path
+
+
+def save_result(result: Result, path: PathLike) -> None:
+    """Write `result` in the format that the suffix names."""
+    path = check_output(path, result.source)
+    with replacing(path) as temporary:
+        OUTPUT_FORMATS[output_kind(path)].write(result, temporary)
+
+
+def _is_input(path: Path, source: Path) -> bool:
+    if not (path.exists() and source.exists()):
+        return False
+    return is_member(path, source) if source.is_dir() else path.samefile(source)

@@ -1,0 +1,115 @@
+"""The versioned HDF5 result."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_clamp.errors import InputError
+from napari_clamp.files.atomic import PathLike
+from napari_clamp.files.container import RESULT, read_instrument, read_json, write_instrument, write_json
+from napari_clamp.files.failures import reading
+from napari_clamp.instrument import Instrument
+from napari_clamp.model import Geometry, Progress, Pupil, Result
+from napari_clamp.settings import Settings
+
+_ARRAYS = ("volume", "depth_map", "reflectivity_map", "confidence_map")
+_NUMBERS = ("return_level", "noise_variance", "noise_floor", "misfit", "seconds")
+_WORDS = ("device", "input_hash", "software_version")
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def write_result(result: Result, path: Path) -> None:
+    with RESULT.writing(path) as file:
+        for name in _ARRAYS:
+            if (array := getattr(result, name)) is not None:
+                file.create_dataset(name, data=array, fletcher32=True).attrs["axes"] = "zyx"[-array.ndim :]
+        for name in Progress._fields:
+            file[f"history/{name}"] = np.array([getattr(step, name) for step in result.history])
+        file.attrs.update({name: getattr(result, name) for name in (*_NUMBERS, *_WORDS)})
+        file.attrs.update(voxel_size=result.geometry.voxel_size, unit=result.geometry.unit, pupil=tuple(result.pupil))
+        write_instrument(file, result.instrument)
+        write_json(file, "settings", result.settings.model_dump())
+        write_json(file, "origin", {"name": result.name, "source": result.source, "notes": result.notes})
+
+
+def is_result(path: PathLike) -> bool:
+    """Whether the file's contents mark it as a result, of any version. A damaged `.clamp` file counts."""
+    path = Path(path).expanduser()
+    try:
+        if not path.is_file() or not _is_hdf5(path):
+            return False
+        import h5py
+
+        with h5py.File(path, "r") as file:
+            return RESULT.marks(file)
+    except (OSError, KeyError, RuntimeError):
+        return path.name.lower().endswith((".clamp", ".clamp.h5"))
+
+
+def load_result(path: PathLike) -> Result:
+    with _opened(Path(path).expanduser()) as file:
+        settings, notes = _settings(file)
+        origin = read_json(file, "origin")
+        steps = zip(*(file["history"][name][()].tolist() for name in Progress._fields), strict=True)
+        fields: dict[str, Any] = {name: file[name][()] for name in _ARRAYS if name in file}
+        fields |= {name: float(file.attrs[name]) for name in _NUMBERS}
+        fields |= {name: str(file.attrs[name]) for name in _WORDS}
+        return Result(
+            **fields,
+            geometry=Geometry(tuple(file.attrs["voxel_size"].tolist()), file.attrs["unit"]),
+            history=tuple(Progress(*step) for step in steps),
+            settings=settings,
+            instrument=read_instrument(file),
+            pupil=Pupil(*file.attrs["pupil"].tolist()),
+            name=origin["name"],
+            source=origin["source"],
+            notes=(*origin["notes"], *notes),
+        )
+
+
+def load_result_settings(path: Path) -> Settings:
+    """A result's settings, for running it again. Unlike opening it, that needs every one of them."""
+    with _opened(path) as file:
+        settings, notes = _settings(file)
+    if notes:
+        raise InputError(f"{path}: cannot be run again as it was. {notes[0]} Upgrade napari-clamp.")
+    return settings
+
+
+def _is_hdf5(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    import h5py
+
+    not_a_result = InputError(f"{path}: is not a napari-clamp result. If it holds holograms, open it as a recording.")
+    with reading(path):
+        if path.is_file() and path.stat().st_size == 0:
+            raise InputError(f"{path}: is empty. Copy it again, or run the reconstruction again.")
+        if path.is_dir() or not _is_hdf5(path):
+            raise not_a_result
+        with h5py.File(path, "r") as file:
+            if not RESULT.marks(file):
+                raise not_a_result
+            RESULT.check_version(file, path)
+            yield file
+
+
+def _settings(file: Any) -> tuple[Settings, list[str]]:
+    """Settings that the file lacks take their defaults. Those that only a later release knows are left out."""
+    stored = read_json(file, "settings")
+    if figures := stored.get("instrument"):
+        stored["instrument"] = {name: value for name, value in figures.items() if name in Instrument.model_fields}
+    settings, unknown = Settings(), []
+    for name, value in stored.items():
+        try:
+            settings = settings.replace(**{name: value})
+        except InputError:
+            unknown.append(f"{name} = {value!r}")
+    return settings, [f"It was made with settings that this release lacks: {', '.join(unknown)}."] if unknown else []

@@ -1,0 +1,141 @@
+"""The settings file and the instrument file. They share one grammar, so either may hold the other's keys."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from napari_clamp.errors import InputError
+from napari_clamp.files.atomic import PathLike, replacing
+from napari_clamp.files.quantities import format_quantity
+from napari_clamp.files.result_file import is_result, load_result_settings
+from napari_clamp.files.setting_text import SWITCH_WORDS, parse_setting, suggestion
+from napari_clamp.files.typed_toml import Entry, read_entries
+from napari_clamp.instrument import PRESETS, Instrument
+from napari_clamp.settings import Settings
+
+
+def load_settings(path: PathLike) -> Settings:
+    """The settings in a TOML file, or those that a result was made with."""
+    path = Path(path).expanduser()
+    return load_result_settings(path) if is_result(path) else _read(path)
+
+
+def save_settings(settings: Settings, path: PathLike) -> None:
+    """Every setting that has a value, so that a later change of defaults does not change the run."""
+    document = settings.model_dump(exclude_none=True)
+    if settings.instrument is not None:
+        document["instrument"] = _with_units(settings.instrument)
+    _write(document, path)
+
+
+def load_instrument(path_or_preset: PathLike) -> Instrument:
+    """A preset by its name, or the instrument in a TOML file."""
+    name = os.fspath(path_or_preset)
+    path = Path(name).expanduser()
+    if _preset_name(name) in PRESETS or not (path.suffix or os.path.lexists(path)):
+        return _preset(name)
+    instrument = load_settings(path).instrument
+    if instrument is None:
+        raise InputError(f'{path}: describes no instrument. It needs lines such as wavelength = "1550 nm".')
+    return instrument
+
+
+def save_instrument(instrument: Instrument, path: PathLike) -> None:
+    _write(_with_units(instrument), path)
+
+
+def instrument_beside(data: Path, own: Instrument) -> tuple[Instrument, Path | None]:
+    """The instrument of a recording that itself states `own`, and the file that added to it.
+
+    A file named after the recording overrules `own`. The folder's instrument.toml serves recordings that state nothing.
+    """
+    stems = dict.fromkeys([data.name, data.stem, data.stem.removesuffix(".ome")])
+    places = [(data.parent, f"{stem}{ending}") for stem in stems for ending in (".instrument.toml", ".toml")]
+    if data.is_dir():
+        places.insert(0, (data, "instrument.toml"))
+    if own == Instrument():
+        places.append((data.parent, "instrument.toml"))
+    found = {folder: _toml_files(folder) for folder in {folder for folder, _ in places}}
+    for folder, name in places:
+        if (path := found[folder].get(name.casefold())) and (instrument := _read(path).instrument):
+            return overrule(own, instrument), path
+    return own, None
+
+
+def overrule(base: Instrument, other: Instrument) -> Instrument:
+    """`base`, with every figure that `other` gives."""
+    figures = base.model_dump() | other.model_dump(exclude_none=True)
+    rates_changed = (other.chirp_rate or other.frame_rate) and figures["chirp_rate"] and figures["frame_rate"]
+    if rates_changed and other.frequency_step is None:
+        figures["frequency_step"] = None
+    return Instrument(**figures)
+
+
+def _toml_files(folder: Path) -> dict[str, Path]:
+    try:
+        # Notepad adds .txt, and Explorer hides it.
+        names = {path.name.casefold().removesuffix(".txt"): path for path in sorted(folder.iterdir(), reverse=True)}
+    except OSError:
+        return {}
+    return {name: path for name, path in names.items() if name.endswith(".toml")}
+
+
+def _read(path: Path) -> Settings:
+    values: dict[str, Any] = {}
+    for entry in read_entries(path):
+        try:
+            name = _field_name(entry)
+            if name in values:
+                raise InputError(f"{entry.key} is set twice. Keep one.")
+            values[name] = _preset(entry.text) if name == "preset" else parse_setting(name, entry.text)
+        except InputError as error:
+            raise InputError(f"{path}, line {entry.line}: {error}") from None
+    figures = {name.partition(".")[2]: values.pop(name) for name in list(values) if name.startswith("instrument.")}
+    if figures or "preset" in values:
+        values["instrument"] = overrule(values.pop("preset", Instrument()), Instrument(**figures))
+    if (weights := values.get("weights")) and not os.path.lexists(weights) and os.path.lexists(path.parent / weights):
+        values["weights"] = str(path.parent / weights)
+    try:
+        return Settings().replace(**values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _field_name(entry: Entry) -> str:
+    table, _, key = entry.key.rpartition(".")
+    if table not in ("", "settings", "instrument", "settings.instrument"):
+        raise InputError(f"there is no table named [{table}]. The only one is [instrument].")
+    if key in ("preset", "instrument"):
+        return "preset"
+    is_switch = key == "aperture" and entry.text.lower() in SWITCH_WORDS and not entry.text.isdigit()
+    if key in Instrument.model_fields and not is_switch:
+        return f"instrument.{key}"
+    if key in Settings.model_fields:
+        return key  # under [instrument] too, where a line added at the end of a saved file lands
+    hint = suggestion(key, [*Instrument.model_fields, "preset", *Settings.model_fields])
+    listing = f"An instrument has {', '.join(Instrument.model_fields)}; the other keys are named after the flags."
+    raise InputError(f"there is no key named {key!r}. {hint or listing}")
+
+
+def _preset_name(text: str) -> str:
+    return text.strip().lower().replace("_", "-").replace(" ", "-")
+
+
+def _preset(text: str) -> Instrument:
+    if _preset_name(text) not in PRESETS:
+        raise InputError(
+            f"{text!r} is not one of the presets {', '.join(PRESETS)}. {suggestion(text, PRESETS)}".strip()
+        )
+    return PRESETS[_preset_name(text)]
+
+
+def _with_units(instrument: Instrument) -> dict[str, str]:
+    extras: dict[str, Any] = {name: field.json_schema_extra for name, field in Instrument.model_fields.items()}
+    return {name: format_quantity(value, extras[name]["unit"]) for name, value in instrument if value is not None}
+
+
+def _write(document: dict[str, Any], path: PathLike) -> None:
+    import tomli_w
+
+    with replacing(path) as temporary:
+        temporary.write_text(tomli_w.dumps(document), encoding="utf-8")
