@@ -21,7 +21,7 @@ def load_mesh(path: str | Path) -> "Trimesh":
     """Every triangle in a file that trimesh reads, as one mesh."""
     import trimesh
 
-    path = Path(path)
+    path = Path(path).expanduser()
     cure = f"Export it as one of {', '.join(MESH_SUFFIXES)}."
     if not path.is_file():
         raise InputError(

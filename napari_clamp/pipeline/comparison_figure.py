@@ -1,0 +1,106 @@
+"""The maps of several runs side by side, on one scale of depth and one of reflectivity."""
+
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from napari_clamp.analysis import align, maps, resample, return_level
+from napari_clamp.files.atomic import replacing
+from napari_clamp.model import Geometry, Result
+
+Run = tuple[str, Result]
+_MOST_COLUMNS = 6
+
+
+class Panel(NamedTuple):
+    title: str
+    depth: np.ndarray  # in metres, or else as a share of the depth range, so that it is the same at every q
+    reflectivity: np.ndarray
+
+
+def panel_of(label: str, result: Result) -> Panel:
+    depth = result.depth_map if result.geometry.unit == "m" else result.depth_map / len(result.volume)
+    return Panel(label, depth, result.reflectivity_map)
+
+
+def truth_panel(truth: np.ndarray, like: Result) -> Panel:
+    """The truth, moved to a run's origin of depth."""
+    moved = align(truth, resample(like.volume, truth.shape))
+    depth_range = like.geometry.voxel_size[0] * len(like.volume) if like.geometry.unit == "m" else 1.0
+    depth, reflectivity = maps(moved, Geometry((depth_range / len(moved), 1, 1)), return_level(moved, 0.01))
+    return Panel("Truth", depth, reflectivity)
+
+
+def draw_comparison(runs: Sequence[Run], truth: np.ndarray | None = None) -> Figure:
+    """Every run's maps, a row for each q where that fits, above their line profiles and convergence."""
+    panels = [panel_of(*run) for run in runs]
+    per_q = len(runs) // len({result.settings.q for _, result in runs})
+    columns = min(per_q if per_q > 1 else len(runs), _MOST_COLUMNS)
+    rows: list[list[Panel | None]] = [list(panels[start : start + columns]) for start in range(0, len(panels), columns)]
+    if truth is not None:
+        rows = [[None if index else truth_panel(truth, runs[-1][1]), *row] for index, row in enumerate(rows)]
+    figure = Figure((max(11, 2.4 * len(rows[0]) + 1.2), 4.9 * len(rows) + 3.6), layout="constrained")
+    figure.suptitle(runs[0][1].name, parse_math=False)
+    above, below = figure.subfigures(2, 1, height_ratios=(4.9 * len(rows), 3.4))
+    draw_maps(above, rows, runs[0][1].geometry.unit)
+
+    profile, *curves = below.subplots(1, 3)
+    for index, panel in enumerate(panels):
+        row = _relative(panel.reflectivity)[len(panel.reflectivity) // 2]
+        profile.plot(np.arange(len(row)) / len(row), row, label=panel.title, **line_style(index))
+    profile.set(title="Reflectivity along the middle row", xlabel="Share of the width")
+    draw_convergence(curves, runs)
+    legend = below.legend(profile.lines, [run[0] for run in runs], loc="outside lower center", ncols=4, fontsize=8)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return figure
+
+
+def draw_maps(figure: Any, rows: Sequence[Sequence[Panel | None]], unit: str) -> None:
+    """A grid in which each panel's depth stands above its reflectivity."""
+    depths = np.concatenate([panel.depth[np.isfinite(panel.depth)] for row in rows for panel in row if panel])
+    near, far = np.quantile(depths, (0.01, 0.99)) if depths.size else (0, 1)
+    grid = figure.subplots(2 * len(rows), max(map(len, rows)), squeeze=False)
+    for axes in grid.flat:
+        axes.set_axis_off()
+    for top, bottom, row in zip(grid[::2], grid[1::2], rows, strict=True):
+        for column, panel in enumerate(row):
+            if panel:
+                top[column].set_title(textwrap.fill(panel.title, 28), fontsize=9, parse_math=False)
+                depth = top[column].imshow(panel.depth, "turbo", vmin=near, vmax=far, interpolation="nearest")
+                shade = bottom[column].imshow(
+                    _relative(panel.reflectivity), "gray", vmin=0, vmax=1.3, interpolation="nearest"
+                )
+        figure.colorbar(depth, ax=top, label="Depth (m)" if unit == "m" else "Depth (share of range)", pad=0.01)
+        figure.colorbar(shade, ax=bottom, label="Reflectivity (bright = 1)", pad=0.01)
+
+
+def draw_convergence(pair: Sequence[Any], runs: Sequence[Run]) -> None:
+    """The convergence error on the first axes, and the mu-residual on the second."""
+    for axes, field, title in zip(
+        pair, ("convergence_error", "mu_residual"), ("Convergence error", "μ-residual"), strict=True
+    ):
+        for index, (label, result) in enumerate(runs):
+            steps = [(step.iteration, getattr(step, field)) for step in result.history if getattr(step, field) > 0]
+            if steps:
+                axes.semilogy(*zip(*steps, strict=True), label=label, marker=".", markersize=3, **line_style(index))
+        axes.set(title=title, xlabel="Iteration")
+        axes.xaxis.get_major_locator().set_params(integer=True)
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": f"C{index % 10}", "linestyle": ("-", "--", ":", "-.")[index // 10 % 4], "linewidth": 1.2}
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format="png", dpi=100)
+
+
+def _relative(reflectivity: np.ndarray) -> np.ndarray:
+    """A voxel's value depends on q and on the method's blur, so each map is shown against its own bright surfaces."""
+    return reflectivity / (return_level(reflectivity[None], 1.0) or 1.0)

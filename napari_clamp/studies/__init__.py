@@ -1,0 +1,1 @@
+"""Experiments that measure the product and write a report."""
