@@ -102,7 +102,7 @@ def truth_of(recording: Recording, settings: Settings, truth: np.ndarray | None 
     if settings.crop is None:
         return truth
     voxels_per_pixel = np.divide(truth.shape[1:], recording.frames.shape[2:]).repeat(2)
-    top, bottom, left, right = (settings.crop * voxels_per_pixel).round().astype(int)
+    top, bottom, left, right = np.multiply(settings.crop, voxels_per_pixel).round().astype(int)
     return truth[:, top:bottom, left:right]
 
 

@@ -28,11 +28,11 @@ def panel_of(label: str, result: Result) -> Panel:
 
 
 def truth_panel(truth: np.ndarray, like: Result) -> Panel:
-    """The truth, moved to a run's origin of depth."""
+    """The truth, moved to a run's origin of depth and made as bright as it."""
     moved = align(truth, resample(like.volume, truth.shape))
     depth_range = like.geometry.voxel_size[0] * len(like.volume) if like.geometry.unit == "m" else 1.0
     depth, reflectivity = maps(moved, Geometry((depth_range / len(moved), 1, 1)), return_level(moved, 0.01))
-    return Panel("Truth", depth, reflectivity)
+    return Panel("Truth", depth, reflectivity * (_bright(like.reflectivity_map) / _bright(reflectivity)))
 
 
 def draw_comparison(runs: Sequence[Run], truth: np.ndarray | None = None) -> Figure:
@@ -45,12 +45,12 @@ def draw_comparison(runs: Sequence[Run], truth: np.ndarray | None = None) -> Fig
         rows = [[None if index else truth_panel(truth, runs[-1][1]), *row] for index, row in enumerate(rows)]
     figure = Figure((max(11, 2.4 * len(rows[0]) + 1.2), 4.9 * len(rows) + 3.6), layout="constrained")
     figure.suptitle(runs[0][1].name, parse_math=False)
-    above, below = figure.subfigures(2, 1, height_ratios=(4.9 * len(rows), 3.4))
+    above, below = figure.subfigures(2, 1, height_ratios=(4.9 * len(rows), 3.4), squeeze=False).flat
     draw_maps(above, rows, runs[0][1].geometry.unit)
 
     profile, *curves = below.subplots(1, 3)
     for index, panel in enumerate(panels):
-        row = _relative(panel.reflectivity)[len(panel.reflectivity) // 2]
+        row = panel.reflectivity[len(panel.reflectivity) // 2]
         profile.plot(np.arange(len(row)) / len(row), row, label=panel.title, **line_style(index))
     profile.set(title="Reflectivity along the middle row", xlabel="Share of the width")
     draw_convergence(curves, runs)
@@ -62,8 +62,10 @@ def draw_comparison(runs: Sequence[Run], truth: np.ndarray | None = None) -> Fig
 
 def draw_maps(figure: Any, rows: Sequence[Sequence[Panel | None]], unit: str) -> None:
     """A grid in which each panel's depth stands above its reflectivity."""
-    depths = np.concatenate([panel.depth[np.isfinite(panel.depth)] for row in rows for panel in row if panel])
+    panels = [panel for row in rows for panel in row if panel]
+    depths = np.concatenate([panel.depth[np.isfinite(panel.depth)] for panel in panels])
     near, far = np.quantile(depths, (0.01, 0.99)) if depths.size else (0, 1)
+    white = 1.2 * max((_bright(panel.reflectivity) for panel in panels if panel.reflectivity.any()), default=1.0)
     grid = figure.subplots(2 * len(rows), max(map(len, rows)), squeeze=False)
     for axes in grid.flat:
         axes.set_axis_off()
@@ -72,11 +74,9 @@ def draw_maps(figure: Any, rows: Sequence[Sequence[Panel | None]], unit: str) ->
             if panel:
                 top[column].set_title(textwrap.fill(panel.title, 28), fontsize=9, parse_math=False)
                 depth = top[column].imshow(panel.depth, "turbo", vmin=near, vmax=far, interpolation="nearest")
-                shade = bottom[column].imshow(
-                    _relative(panel.reflectivity), "gray", vmin=0, vmax=1.3, interpolation="nearest"
-                )
+                shade = bottom[column].imshow(panel.reflectivity, "gray", vmin=0, vmax=white, interpolation="nearest")
         figure.colorbar(depth, ax=top, label="Depth (m)" if unit == "m" else "Depth (share of range)", pad=0.01)
-        figure.colorbar(shade, ax=bottom, label="Reflectivity (bright = 1)", pad=0.01)
+        figure.colorbar(shade, ax=bottom, label="Reflectivity", pad=0.01)
 
 
 def draw_convergence(pair: Sequence[Any], runs: Sequence[Run]) -> None:
@@ -101,6 +101,5 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(temporary, format="png", dpi=100)
 
 
-def _relative(reflectivity: np.ndarray) -> np.ndarray:
-    """A voxel's value depends on q and on the method's blur, so each map is shown against its own bright surfaces."""
-    return reflectivity / (return_level(reflectivity[None], 1.0) or 1.0)
+def _bright(reflectivity: np.ndarray) -> float:
+    return return_level(reflectivity[None], 1.0) or 1.0

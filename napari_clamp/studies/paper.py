@@ -28,7 +28,7 @@ QS = (1.0, 1.5, 2.0)
 METHODS = ("speckle-average", "none", "l21", "tv", "no-aperture", "denoiser", "guided", "clamp-paper")
 THREAD_METHODS = ("speckle-average", "l21", "tv", "no-aperture", "denoiser", "guided")
 ABLATION = ("no-aperture", "denoiser")
-THREAD_LINE = np.array([(0.17, 0.5), (0.46, 0.5)])  # (y, x) ends, as shares of the frame
+THREAD_LINE = np.array([(0.21, 0.5), (0.42, 0.5)])  # (y, x) ends, as shares of the frame
 CONVERGED = 1e-3
 
 # The results table of Allen, Rabb, Buzzard and Bouman (IEEE TCI 11, 2025), at each of QS.
@@ -161,7 +161,7 @@ def _thread_profile(page: Report, runs: Runs, nut: Measurement, truth: np.ndarra
     panels = [truth_panel(truth, last), *(panel_of(*run) for run in results)]
     field = np.multiply(last.geometry.voxel_size, last.volume.shape)
     figure = Figure((2.4 * len(panels) + 1.2, 8), layout="constrained")
-    above, below = figure.subfigures(2, 1, height_ratios=(5, 3))
+    above, below = figure.subfigures(2, 1, height_ratios=(5, 3), squeeze=False).flat
     draw_maps(above, [panels], "m")
     above.axes[0].plot(*(THREAD_LINE * truth.shape[1:]).T[::-1], color="black")
     axes, profiles = below.subplots(), []

@@ -42,4 +42,6 @@ def _cell(value: Any) -> str:
         return str(value)
     if math.isnan(value):
         return "–"
+    if value.is_integer():
+        return f"{value:.0f}"
     return f"{value:.2f}" if abs(value) >= 1 else f"{value:.3g}" if abs(value) >= 0.001 else f"{value:.4f}"

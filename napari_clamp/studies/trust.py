@@ -72,10 +72,14 @@ class Case:
         return align(self.result(method).volume, self.truth)
 
     def gain(self, result: Result) -> float:
-        """Over the speckle average at the same q, with the true pupil."""
+        """Over the speckle average at the same q with the true pupil, against the truth averaged onto its grid."""
         baseline = self.runs.result(self.exact, "speckle-average", result.settings.q)
-        reached, base = (psnr(align(run.volume, self.truth), self.truth) for run in (result, baseline))
-        return reached - base
+
+        def quality(volume: np.ndarray) -> float:
+            truth = align(self.truth, resample(volume, self.truth.shape))
+            return psnr(resample(volume, baseline.volume.shape), resample(truth, baseline.volume.shape))
+
+        return quality(result.volume) - quality(baseline.volume)
 
     def summary(self, result: Result) -> list[Any]:
         gain = self.gain(result)
@@ -105,8 +109,8 @@ def run_trust_study(
         folder / "trust.md",
         "What the default reconstruction can be trusted with",
         f"Every scene is simulated, {size} pixels a side, with one seed: 9 looks, dim light and q = 2 unless stated. "
-        "Gain is PSNR over the speckle average. Stray is the share of the reflectivity that lies over two resolution "
-        "cells from any true surface.",
+        "Gain is PSNR over the speckle average; below q = 2, against the truth averaged onto the coarser grid. "
+        "Stray is the share of the reflectivity that lies over two resolution cells from any true surface.",
     )
     confident = _kinds(page, runs, size, kinds)
     _conditions(page, runs, size, conditions)

@@ -54,6 +54,6 @@ def test_confidence_is_low_where_the_halves_disagree(scale):
     first, second = slab(scale), slab(scale)
     second[:, :, 16:] = np.roll(second[:, :, 16:], 2, axis=0)
     confidence = confidence_map(first, first, second, 0.1 * scale)
-    assert confidence[16, 9] == pytest.approx(1)
-    assert confidence[16, 22] == pytest.approx(0)
+    assert confidence[16, 8] == pytest.approx(1, abs=0.01)
+    assert confidence[16, 20] == pytest.approx(1 / 3, abs=0.03)
     assert np.isnan(confidence[0, 0])

@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from napari_clamp.errors import InputError, InterruptedRunError
+from napari_clamp.files import load
 from napari_clamp.instrument import PRESETS
 from napari_clamp.optics import measure, volume_shape
 from napari_clamp.settings import Settings
@@ -145,6 +148,13 @@ def test_glints_are_20_db_up_and_sheets_have_the_gap_asked_for():
 def test_bad_requests_say_what_is_wrong(call, words):
     with pytest.raises(InputError, match=words):
         call()
+
+
+def test_the_shipped_recording_is_the_one_the_docs_describe():
+    shipped = load(Path(__file__).parents[2] / "sample_data" / "train.npy")
+    made = sample("train", size=64, frames=24, light="bright")
+    assert dict(shipped.instrument) == pytest.approx(dict(made.instrument))
+    assert np.mean(abs(shipped.frames.astype(float) - made.frames)) < 0.2  # rounding differs between processors
 
 
 def test_a_simulation_can_be_stopped():

@@ -2,10 +2,15 @@ import csv
 
 import pytest
 from imageio.v3 import imread
+from scipy.stats import spearmanr
 
+from napari_clamp import reconstruct
+from napari_clamp.analysis import align
 from napari_clamp.optics import measure
 from napari_clamp.settings import Settings
 from napari_clamp.simulation import sample
+from napari_clamp.simulation.challenges import challenge
+from napari_clamp.studies.gauges import pixel_errors
 from napari_clamp.studies.paper import published, run_paper_study
 from napari_clamp.studies.runs import Runs
 from napari_clamp.studies.trust import run_trust_study
@@ -27,6 +32,13 @@ def test_a_run_is_reused_only_for_the_same_data_and_settings(tmp_path):
     runs.result(second, "tv", 1)
     runs.result(first, "tv", 1, sigma2=0.5)
     assert len(made) == 3
+
+
+def test_confidence_tracks_the_true_error():
+    recording = challenge("foliage", 32)
+    result = reconstruct(recording, prior="tv", iterations=8, confidence=True)
+    error = pixel_errors(align(result.volume, recording.truth), recording.truth)
+    assert spearmanr(result.confidence_map.ravel(), error.ravel(), nan_policy="omit")[0] < -0.2
 
 
 def test_each_method_stands_beside_the_papers_nearest():
