@@ -1,0 +1,1 @@
+"""The napari plugin. Nothing here loads torch on the GUI thread."""

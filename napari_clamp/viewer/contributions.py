@@ -1,0 +1,59 @@
+"""The reader and the samples. napari calls them on the GUI thread, so they load no torch."""
+
+import sys
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from napari_clamp.viewer.sources import RECORDING_KEY, RESULT_KEY, read_result
+
+LayerData = list[tuple[Any, dict[str, Any], str]]
+
+
+def get_reader(path: str | list[str]) -> Callable[[str | list[str]], LayerData] | None:
+    paths = [path] if isinstance(path, str) else path
+    return _read_results if all(str(one).lower().endswith((".clamp", ".clamp.h5")) for one in paths) else None
+
+
+def _read_results(path: str | list[str]) -> LayerData:
+    from napari_clamp.viewer.layers import placement, volume_style
+    from napari_clamp.viewer.picture import brightest
+
+    layers = []
+    for one in [path] if isinstance(path, str) else path:
+        result = read_result(one)
+        style = volume_style(brightest(result.depth_map, result.reflectivity_map, result.return_level))
+        options = {"name": f"CLAMP result of {result.name}", "rgb": False, "metadata": {RESULT_KEY: result}}
+        layers.append((result.volume, options | style | placement(result.geometry), "image"))
+    _open_dock_soon()
+    return layers
+
+
+def _sample(name: str) -> LayerData:
+    from napari_clamp.simulation import SAMPLES, sample
+
+    recording = sample(name)
+    _open_dock_soon()
+    return [(recording.frames, {"name": SAMPLES[name].title, "metadata": {RECORDING_KEY: recording}}, "image")]
+
+
+train, nut, car, chart = (partial(_sample, name) for name in ("train", "nut", "car", "chart"))
+
+
+def _open_dock_soon() -> None:
+    """Only the dock can show the maps, the curves and the settings, so it opens once the layer is in."""
+    if "qtpy" not in sys.modules or threading.current_thread() is not threading.main_thread():
+        return
+    import napari
+    from qtpy.QtCore import QTimer
+
+    def open_dock() -> None:
+        from napari_clamp.viewer.dock import find_dock
+
+        viewer = napari.current_viewer()
+        if viewer is not None and any({RECORDING_KEY, RESULT_KEY} & layer.metadata.keys() for layer in viewer.layers):
+            find_dock(viewer)
+
+    if napari.current_viewer() is not None:
+        QTimer.singleShot(0, open_dock)

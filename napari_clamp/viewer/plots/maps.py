@@ -1,0 +1,155 @@
+"""A picture with a caption and a colour bar."""
+
+import numpy as np
+import pyqtgraph as pg
+from qtpy.QtCore import QEvent, QPointF, QRectF, Qt, Signal
+from qtpy.QtGui import QMouseEvent
+
+from napari_clamp.model import Geometry
+from napari_clamp.viewer.plots.theme import COLORS, ThemedPlots, plain
+
+BACKDROP_OPACITY = 0.35
+
+
+def color_map(name: str) -> pg.ColorMap:
+    return pg.ColorMap([0, 1], [(0, 0, 0), (255, 255, 255)]) if name == "gray" else pg.colormap.get(name)
+
+
+def handle_pens() -> dict[str, object]:
+    """How every box, line and circle that the user can drag is drawn."""
+    pen, hover = pg.mkPen(COLORS[1], width=2), pg.mkPen("#ffd54a", width=2)
+    return {"pen": pen, "hoverPen": hover, "handlePen": pen, "handleHoverPen": hover}
+
+
+class MapView(ThemedPlots):
+    """NaN is left blank. Positions are (y, x) in the geometry's unit, with pixel i centred on i voxels."""
+
+    hovered = Signal(float, float)
+    unhovered = Signal()
+    clicked = Signal()
+    dragged = Signal(QPointF, QPointF, bool)  # from, to, finished; only while `drawing`
+
+    def __init__(self, title: str, colormap: str = "gray", height: int = 150, bar: bool = True) -> None:
+        super().__init__(height)
+        self.title = title
+        self.drawing = False
+        self.caption = self.add_caption(plain(title), row=0, col=0)
+        self.plot = self.add_plot(row=1, col=0, viewBox=_DrawableView(self))
+        self.plot.hideAxis("left")
+        self.plot.hideAxis("bottom")
+        self.view = self.plot.vb
+        self.view.setAspectLocked(True)
+        self.view.invertY(True)
+        self.backdrop = pg.ImageItem(axisOrder="row-major")
+        self.backdrop.setOpacity(BACKDROP_OPACITY)
+        self.image = pg.ImageItem(axisOrder="row-major")
+        for item in (self.backdrop, self.image):
+            item.setColorMap(color_map(colormap))
+            self.view.addItem(item)
+        self.bar = self._add_bar(colormap) if bar else None
+        self._field = QRectF()
+
+    def show_map(
+        self,
+        values: np.ndarray,
+        geometry: Geometry | None = None,
+        levels: tuple[float, float] | None = None,
+        unit: str = "",
+        origin: tuple[float, float] = (0.0, 0.0),
+    ) -> None:
+        low, high = levels or _range_of(values)
+        place = _place(values, geometry or Geometry(), origin)
+        self.image.setImage(values, levels=(low, high), rect=place)
+        if self.backdrop.image is None:
+            self.frame(place)
+        else:
+            self.backdrop.setLevels((low, high))
+        # The bar has room for short numbers only, so a power of ten goes in the caption.
+        power = 3 * int(np.floor(np.log10(max(abs(low), abs(high)) or 1) / 3 + 1 / 3))
+        if self.bar is not None:
+            self.bar.setLevels((low / 10.0**power, high / 10.0**power))
+        factor = f"×10<sup>{power}</sup>" if power and self.bar is not None else ""
+        units = " ".join(filter(None, (factor, plain(unit))))
+        self.set_caption(plain(self.title) + (f" ({units})" if units else ""))
+
+    def show_backdrop(self, values: np.ndarray | None, geometry: Geometry | None = None) -> None:
+        """A dimmed map of the whole scene, behind the map of a region. Call it before `show_map`."""
+        if values is None:
+            self.backdrop.clear()
+        else:
+            place = _place(values, geometry or Geometry(), (0.0, 0.0))
+            self.backdrop.setImage(values, levels=_range_of(values), rect=place)
+            self.frame(place)
+
+    def set_caption(self, markup: str) -> None:
+        if markup != self.caption.text:
+            self.caption.setText(markup)
+
+    def clear_map(self) -> None:
+        self.image.clear()
+        self.backdrop.clear()
+        self.set_caption(plain(self.title))
+
+    @property
+    def field(self) -> QRectF:
+        """The extent of the whole scene."""
+        return self._field
+
+    def frame(self, field: QRectF) -> None:
+        if field != self._field:
+            self._field = field
+            self.view.setRange(field, padding=0.01)
+
+    def resizeEvent(self, event: QEvent | None) -> None:
+        super().resizeEvent(event)
+        if "_field" in vars(self) and not self._field.isEmpty():
+            self.view.setRange(self._field, padding=0.01)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        super().mouseMoveEvent(event)
+        point = self.view.mapSceneToView(self.mapToScene(event.position().toPoint()))
+        self.hovered.emit(point.y(), point.x())
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        super().mouseReleaseEvent(event)
+        if event.button() == Qt.MouseButton.LeftButton:
+            self.clicked.emit()
+
+    def leaveEvent(self, event: QEvent) -> None:
+        super().leaveEvent(event)
+        self.unhovered.emit()
+
+    def _add_bar(self, colormap: str) -> pg.ColorBarItem:
+        bar = pg.ColorBarItem((0, 1), width=8, colorMap=color_map(colormap), interactive=False, colorMapMenu=False)
+        for side in ("left", "top", "bottom"):
+            bar.hideAxis(side)
+        bar.layout.setContentsMargins(2, 6, 0, 6)
+        bar.axis.setWidth(30)
+        self.adopt_axis(bar.axis)
+        self.addItem(bar, row=1, col=1)
+        return bar
+
+
+class _DrawableView(pg.ViewBox):
+    def __init__(self, owner: MapView) -> None:
+        super().__init__(enableMenu=False)
+        self._owner = owner
+
+    def mouseDragEvent(self, event: pg.GraphicsScene, axis: int | None = None) -> None:
+        if self._owner.drawing and event.button() == Qt.MouseButton.LeftButton:
+            event.accept()
+            start, end = self.mapToView(event.buttonDownPos()), self.mapToView(event.pos())
+            self._owner.dragged.emit(QPointF(start), QPointF(end), event.isFinish())
+        else:
+            super().mouseDragEvent(event, axis)
+
+
+def _place(values: np.ndarray, geometry: Geometry, origin: tuple[float, float]) -> QRectF:
+    _, dy, dx = geometry.voxel_size
+    return QRectF(origin[1] - dx / 2, origin[0] - dy / 2, values.shape[1] * dx, values.shape[0] * dy)
+
+
+def _range_of(values: np.ndarray) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
+    return low, high if high > low else low + (abs(low) or 1.0)

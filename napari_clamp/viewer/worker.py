@@ -1,0 +1,93 @@
+"""The one thread that owns the solver. It knows nothing of Qt."""
+
+import atexit
+import logging
+import threading
+
+from napari_clamp.errors import ClampError, InterruptedRunError
+from napari_clamp.viewer.engine import Engine
+from napari_clamp.viewer.state import Report, Request
+
+QUIT_WAIT_SECONDS = 2.0
+WINDOWS_DLL_FAILURE = 1114
+
+
+def explain(error: BaseException) -> str:
+    """Any failure, as a plain message."""
+    if isinstance(error, ClampError):
+        return str(error)
+    words = str(error).lower()
+    if isinstance(error, MemoryError) or "out of memory" in words or "can't allocate memory" in words:
+        return "Out of memory. Try a smaller q, a crop or fewer looks, or close other programs."
+    if getattr(error, "winerror", None) == WINDOWS_DLL_FAILURE:
+        return "PyTorch cannot load after Qt on this computer. Close napari and start it with the napari-clamp command."
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    logging.getLogger(__name__).error("Unexpected failure", exc_info=error)
+    return f"Something unexpected went wrong ({type(error).__name__}: {error}). The details are in napari's log."
+
+
+class Worker:
+    """Brings an Engine into line with the newest request, a small piece of work at a time."""
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._wanted = self._in_hand = Request()
+        self._report: Report | None = None
+        self._closed = False
+        self._thread = threading.Thread(target=self._serve, name="napari-clamp worker", daemon=True)
+        # Python aborts if it shuts down under a thread that is inside torch.
+        atexit.register(self._quit)
+        self._thread.start()
+
+    def submit(self, request: Request) -> None:
+        with self._changed:
+            self._wanted = request
+            self._changed.notify()
+
+    def collect(self) -> Report | None:
+        """The newest report, once."""
+        with self._changed:
+            report, self._report = self._report, None
+        return report
+
+    def close(self) -> None:
+        """Have the thread end at its next chance, without waiting for it."""
+        with self._changed:
+            self._closed = True
+            self._changed.notify()
+
+    def _quit(self) -> None:
+        self.close()
+        self._thread.join(QUIT_WAIT_SECONDS)
+
+    def _should_stop(self) -> bool:
+        return self._closed or self._wanted.generation != self._in_hand.generation
+
+    def _serve(self) -> None:
+        engine = Engine(self._should_stop)
+        settled = False
+        while True:
+            with self._changed:
+                while settled and self._wanted is self._in_hand and not self._closed:
+                    self._changed.wait()
+                if self._closed:
+                    break
+                request = self._in_hand = self._wanted
+            error = ""
+            try:
+                settled = not engine.advance(request)
+            except InterruptedRunError:
+                settled = False
+            except Exception as failure:
+                settled, error = True, explain(failure)
+                engine.recover(request, keep_solver=isinstance(failure, ClampError))
+            with self._changed:
+                self._report = Report(request, engine.snapshot, settled, error)
+            if settled:
+                engine.release_device_memory()
+        engine.forget()
+        engine.release_device_memory()
+        self._wanted = self._in_hand = Request()
+        self._report = None
+        atexit.unregister(self._quit)
