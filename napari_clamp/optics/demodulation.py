@@ -59,7 +59,7 @@ def measure(recording: Recording, settings: Settings) -> Measurement:
         depth_shift=shift,
         name=recording.name,
         source=recording.source,
-        input_hash=input_hash(recording.frames),
+        input_hash=input_hash(recording),
     )
     return replace(measurement, notes=(*recording.notes, *notes, *unit_notes(measurement)))
 

@@ -28,7 +28,7 @@ def centring_shift(samples: np.ndarray, aperture: np.ndarray, used: np.ndarray) 
     gaps = np.diff(occupied, append=occupied[0] + frames)
     widest = gaps.argmax()
     seam = occupied[widest] + gaps[widest] // 2
-    return int((frames // 2 - seam) % frames - frames // 2)
+    return int(frames // 2 - (frames // 2 + seam) % frames)
 
 
 def move_away(samples: np.ndarray, cells: int) -> None:

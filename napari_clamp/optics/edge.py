@@ -7,14 +7,17 @@ import numpy as np
 from napari_clamp.model import Pupil
 from napari_clamp.optics.disk import clear_of_sidebands, distance, inside, offsets, twin, wrap
 
+LEAKAGE = 0.04  # of the step: what the frame's edges spread just beyond the pupil's
 FINEST_STEP = 1 / 32  # bins
-MOVES = sorted(((y, x) for y in (-1, 0, 1) for x in (-1, 0, 1)), key=lambda move: np.hypot(*move))
+MOVES = sorted(((y, x) for y in range(-2, 3) for x in range(-2, 3)), key=lambda move: np.hypot(*move))
 
 
 class Edge(NamedTuple):
     pupil: Pupil
     sharp: bool  # a flat disk that ends in a step, as a diffuse target gives
     clarity: float  # the step over the scatter of one bin outside it
+    significance: float  # the step over its own error
+    share: float  # of the spectrum's power that stands above the floor in the disk
 
 
 def fit_edge(power: np.ndarray, guess: Pupil, *, hologram: bool) -> Edge:
@@ -25,7 +28,7 @@ def fit_edge(power: np.ndarray, guess: Pupil, *, hologram: bool) -> Edge:
         own = _own_side(power.shape, pupil, hologram)
         gain = _gain(power, floor, pupil, own)
         pupil = _best_circle(gain * own, pupil, reach * pupil.radius, final=reach == 0.05)
-    return _judged(power - floor, pupil, _own_side(power.shape, pupil, hologram))
+    return _judged(power, floor, pupil, _own_side(power.shape, pupil, hologram))
 
 
 def radial_mean(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
@@ -63,7 +66,8 @@ def _gain(power: np.ndarray, floor: np.ndarray, pupil: Pupil, own: np.ndarray) -
     step = max(float(np.average((power - floor)[rim], weights=1 / floor[rim] ** 2)), 1e-3 * float(floor.min()))
     # Raw speckle divides best where the two exponential densities cross. Averaged, it divides half way up,
     # which is also where an edge blurred by leakage lies.
-    crossing = (floor + step) * floor / step * np.log1p(step / floor)
+    outside = floor + LEAKAGE * step
+    crossing = (outside + step) * outside / step * np.log1p(step / outside)
     speckle = min(float(np.var(power[rim] / (floor[rim] + step))), 1)
     level = np.maximum(crossing, floor + step * (1 - speckle) / 2)
     return np.minimum(power / level - 1, 5) * step / (step + floor)
@@ -75,7 +79,7 @@ def _best_circle(gain: np.ndarray, pupil: Pupil, reach: float, final: bool) -> P
     size = max(height, width)
     # Starting from a whole bin, and moving only for the better, finds a pupil on the FFT grid exactly.
     pupil = Pupil(round(pupil.fy * height) / height, round(pupil.fx * width) / width, pupil.radius)
-    step = 2.0 ** np.floor(np.log2(max(reach * size / 2, 0.5)))
+    step = 2.0 ** np.floor(np.log2(max(reach * size / 4, 0.5)))
     while step >= (FINEST_STEP if final else 0.5):
         for _ in range(4):
             moved = _best_move(gain, pupil, step)
@@ -87,12 +91,12 @@ def _best_circle(gain: np.ndarray, pupil: Pupil, reach: float, final: bool) -> P
 
 
 def _best_move(gain: np.ndarray, pupil: Pupil, step: float) -> Pupil:
-    """The best of the nine centres `step` bins apart, each with its best radius."""
+    """The best of the centres round the present one, `step` bins apart, each with its best radius."""
     height, width = gain.shape
     unit = step / min(height, width)
-    slack = 2 * unit + 1 / min(height, width)
+    slack = 3 * unit + 1 / min(height, width)
     along_y, along_x = (offset.ravel() for offset in offsets(gain.shape, pupil))
-    outer, inner = pupil.radius + slack + 1.5 * unit, max(pupil.radius - slack - 1.5 * unit, 0)
+    outer, inner = pupil.radius + slack + 3 * unit, max(pupil.radius - slack - 3 * unit, 0)
     rows, columns = np.flatnonzero(abs(along_y) <= outer), np.flatnonzero(abs(along_x) <= outer)
     squares = along_y[rows, None] ** 2 + along_x[columns] ** 2
     in_rows, in_columns = np.nonzero((squares >= inner**2) & (squares <= outer**2))
@@ -101,7 +105,7 @@ def _best_move(gain: np.ndarray, pupil: Pupil, step: float) -> Pupil:
     smallest, tick = max(pupil.radius - slack, 1 / min(height, width)), unit / 8
     ticks = int((pupil.radius + slack - smallest) / tick) + 1
     best, best_total = pupil, -np.inf
-    for move_y, move_x in MOVES:
+    for move_y, move_x in MOVES if step >= 0.25 else MOVES[:9]:
         dy, dx = move_y * step / height, move_x * step / width
         beyond = np.ceil((np.sqrt((y - dy) ** 2 + (x - dx) ** 2) - smallest) / tick).clip(0, ticks).astype(int)
         totals = np.bincount(beyond, values, ticks)[:ticks].cumsum()
@@ -113,14 +117,28 @@ def _best_move(gain: np.ndarray, pupil: Pupil, step: float) -> Pupil:
     return best
 
 
-def _judged(excess: np.ndarray, pupil: Pupil, own: np.ndarray) -> Edge:
-    beyond = distance(excess.shape, pupil) - pupil.radius
-    band = max(2 / min(excess.shape), 0.08 * pupil.radius)
-    within, without = excess[own & (beyond < 0) & (beyond > -band)], excess[own & (beyond >= 0) & (beyond < band)]
-    if min(within.size, without.size) < 8 or pupil.radius * min(excess.shape) < 2.5:
-        return Edge(pupil, sharp=False, clarity=0.0)
-    step, scatter = within.mean() - without.mean(), max(without.std(), 1e-12 * abs(within.mean()), 1e-300)
-    doubt = 3 * min(scatter / np.sqrt(without.size), np.inf)
-    core = np.median(excess[beyond < -pupil.radius / 2])
-    sharp = without.mean() - doubt < within.mean() / 4 and core < 4 * (within.mean() + doubt)
-    return Edge(pupil, bool(sharp), float(step / scatter))
+def _judged(power: np.ndarray, floor: np.ndarray, pupil: Pupil, own: np.ndarray) -> Edge:
+    excess, beyond = power - floor, distance(power.shape, pupil) - pupil.radius
+    width = max(2 / min(power.shape), 0.08 * pupil.radius)
+    bands = own & (beyond < 0) & (beyond > -width), own & (beyond >= 0) & (beyond < width)
+    if min(band.sum() for band in bands) < 8 or pupil.radius * min(power.shape) < 2.5:
+        return Edge(pupil, sharp=False, clarity=0.0, significance=0.0, share=0.0)
+    # Where the halo is bright, so is its scatter.
+    weights = 1 / (floor + abs(np.median(excess[bands[0]]))) ** 2
+    (within, within_error), (without, without_error) = (_mean(excess[band], weights[band]) for band in bands)
+    step, doubt = within - without, 3 * without_error
+    core = np.median(excess[beyond < -pupil.radius / 2] / (floor + abs(within))[beyond < -pupil.radius / 2])
+    rim = (within + doubt) / (np.median(floor[beyond < 0]) + abs(within))
+    return Edge(
+        pupil,
+        sharp=bool(step > 0 and without - doubt < within / 4 and core < 4 * rim),
+        clarity=float(step / (without_error * np.sqrt(bands[1].sum()))),
+        significance=float(step / np.hypot(within_error, without_error)),
+        share=float(excess[beyond < 0].sum() / power.sum()),
+    )
+
+
+def _mean(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """A weighted mean, and its standard error."""
+    mean = float(np.average(values, weights=weights))
+    return mean, float(np.linalg.norm(weights * (values - mean)) / weights.sum()) + 1e-12

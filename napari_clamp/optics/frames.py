@@ -3,12 +3,17 @@
 import hashlib
 import math
 from collections.abc import Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from napari_clamp.errors import InputError
 from napari_clamp.model import Recording
 from napari_clamp.settings import Settings
+
+HASHED_PIXELS = 2**24  # at a time
+# A recording too large for memory is read through once, not at every change of crop.
+_HASHES_OF_FILES: WeakKeyDictionary[Recording, str] = WeakKeyDictionary()
 
 
 class Frames:
@@ -18,12 +23,13 @@ class Frames:
         array = recording.frames
         if array.ndim != 4 or 0 in array.shape:
             raise InputError(f"a recording is (look, frame, y, x) and not empty, but this one is {array.shape}.")
-        self._array = _cropped(array, settings.crop)
+        self._array = array
+        self._rows, self._columns = _cropped(array.shape[2:], settings.crop)
         self.look_numbers = np.flatnonzero(_kept(array.shape[0], settings.skip_looks, "look"))
         self.used = _kept(array.shape[1], settings.skip_frames, "frame")
-        self.shape: tuple[int, int] = self._array.shape[2:]
+        self.shape = self._rows.stop - self._rows.start, self._columns.stop - self._columns.start
         # Some programs save every array as complex.
-        self.is_complex = np.iscomplexobj(array) and any(look.imag.any() for look in self._stored())
+        self.is_complex = array.dtype.kind == "c" and any(look.imag.any() for look in self._stored())
         self.low, self.high = self._extremes()
         self._offset = 0.0 if self.is_complex else self.low / 2 + self.high / 2
         reach = max(self.high - self._offset, self._offset - self.low)
@@ -48,7 +54,8 @@ class Frames:
 
     def _stored(self) -> Iterator[np.ndarray]:
         for number in self.look_numbers:
-            look = np.asarray(self._array[number])
+            # One index, so that frames which are still in their file are read no further than the crop.
+            look = np.asarray(self._array[int(number), :, self._rows, self._columns])
             yield look if self.used.all() else look[self.used]
 
     def _extremes(self) -> tuple[float, float]:
@@ -64,25 +71,34 @@ class Frames:
         return min(extremes), max(extremes)
 
 
-def input_hash(array: np.ndarray) -> str:
+def input_hash(recording: Recording) -> str:
     """SHA-256 of the whole recording's shape, type and values, whatever their byte order or layout in memory."""
-    kind = array.dtype.newbyteorder("<")
-    digest = hashlib.sha256(f"{kind.name} {' '.join(map(str, array.shape))}\n".encode())
-    for look in array:
-        digest.update(np.ascontiguousarray(look, kind).data)
+    if type(recording.frames) is np.ndarray:
+        return _digest(recording.frames)
+    if recording not in _HASHES_OF_FILES:
+        _HASHES_OF_FILES[recording] = _digest(recording.frames)
+    return _HASHES_OF_FILES[recording]
+
+
+def _digest(array: np.ndarray) -> str:
+    looks, frames, height, width = array.shape
+    kind, chunk = array.dtype.newbyteorder("<"), max(HASHED_PIXELS // (height * width), 1)
+    digest = hashlib.sha256(f"{kind.name} {looks} {frames} {height} {width}\n".encode())
+    for look in range(looks):
+        for start in range(0, frames, chunk):
+            digest.update(np.ascontiguousarray(array[look, start : start + chunk], kind).data)
     return digest.hexdigest()
 
 
-def _cropped(array: np.ndarray, crop: tuple[int, int, int, int] | None) -> np.ndarray:
-    if crop is None:
-        return array
-    (top, bottom, left, right), (height, width) = crop, array.shape[2:]
+def _cropped(shape: tuple[int, ...], crop: tuple[int, int, int, int] | None) -> tuple[slice, slice]:
+    height, width = shape
+    top, bottom, left, right = crop or (0, height, 0, width)
     if not (0 <= top < bottom <= height and 0 <= left < right <= width):
         raise InputError(
             f"the crop {crop} does not lie in frames of {height} x {width} pixels. "
             f"Give top < bottom from 0 to {height}, then left < right from 0 to {width}."
         )
-    return array[:, :, top:bottom, left:right]
+    return slice(top, bottom), slice(left, right)
 
 
 def _kept(count: int, skipped: tuple[int, ...], noun: str) -> np.ndarray:

@@ -10,7 +10,7 @@ from napari_clamp.optics.cautions import overlaps, saturation
 from napari_clamp.optics.disk import Window, inside, wrap
 from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.ghost import remove_ghost
-from napari_clamp.optics.noise import quiet_bins, typical_power
+from napari_clamp.optics.noise import camera_noise, quiet_bins, typical_power
 from napari_clamp.optics.pupil import find_pupil
 from napari_clamp.optics.spectrum import demodulate, survey
 from napari_clamp.settings import Settings
@@ -41,7 +41,7 @@ def from_holograms(frames: Frames, settings: Settings) -> PupilData:
     spectra = survey(frames)
     notes = []
     if settings.pupil is None:
-        pupil, sharp, _ = find_pupil(frames, spectra)
+        pupil, sharp = find_pupil(frames, spectra)
         if not sharp:
             notes.append("The sideband has no sharp edge, so the pupil's radius is a guess. Check it on the spectrum.")
     else:
@@ -52,7 +52,7 @@ def from_holograms(frames: Frames, settings: Settings) -> PupilData:
     samples = demodulate(frames, window, spectra.beam if settings.remove_ghost else None)
     changing = spectra.total if spectra.varying is None else spectra.varying
     quiet = quiet_bins(frames.shape, pupil)
-    noise = typical_power(changing[quiet])
+    noise = camera_noise(frames, changing, quiet)
     if settings.remove_ghost:
         remove_ghost(samples, window, pupil, spectra, noise)
     notes += saturation(frames) + overlaps(pupil, spectra.total, typical_power(spectra.total[quiet]))

@@ -5,20 +5,35 @@ from scipy import fft
 
 from napari_clamp.model import Pupil
 from napari_clamp.optics.disk import clear_of_sidebands, distance, power
+from napari_clamp.optics.frames import Frames
 
+TAPERED_PIXELS = 2**18
 FEWEST_BINS = 0.03  # share of the spectrum from which to estimate
 
 
 def quiet_bins(shape: tuple[int, ...], pupil: Pupil) -> np.ndarray:
     """The bins outside both sidebands and the halo, or as far out in the halo as there are any."""
     radii = distance(shape)
-    for margin in (0.15 * pupil.radius + 2 / min(shape), 0.0, -pupil.radius):
+    for margin in (0.1 * pupil.radius + 3 / min(shape), 0.0, -pupil.radius):
         clear = clear_of_sidebands(shape, pupil, margin)
         clear[0], clear[:, 0] = False, False  # row and column noise lies on the axes
         if clear.mean() >= FEWEST_BINS:
             break
     farthest = np.quantile(radii[clear], max(1 - FEWEST_BINS / clear.mean(), 0))
     return clear & (radii >= min(2 * pupil.radius, farthest))
+
+
+def camera_noise(frames: Frames, spectrum: np.ndarray, quiet: np.ndarray) -> float:
+    """The noise in the quiet bins of a mean power spectrum, unless a bright pupil leaks into them."""
+    plain = typical_power(spectrum[quiet])
+    # A taper stops the leak, but wastes pixels, so it is tried on a few frames and used only if it matters.
+    look = next(iter(frames))[: max(2, TAPERED_PIXELS // quiet.size)]
+    changing = look - look.mean(axis=0)
+    look, freedom = (changing, len(look) - 1) if changing.std() > 1e-5 * look.std() else (look[:1] - look.mean(), 1)
+    taper = np.outer(*(np.hanning(size + 2)[1:-1] for size in frames.shape)).astype(np.float32)
+    spectra = fft.fft2(look * taper, norm="ortho")[:, quiet]
+    tapered = typical_power(power(spectra).sum(axis=0)) / float(freedom * (taper**2).mean())
+    return tapered if tapered * (1.2 + 10 / np.sqrt(freedom * quiet.sum())) < plain else plain
 
 
 def typical_power(values: np.ndarray) -> float:

@@ -6,61 +6,75 @@ import numpy as np
 
 from napari_clamp.errors import InputError
 from napari_clamp.model import Pupil
-from napari_clamp.optics.disk import carrier, inside, is_default_sideband, offsets, twin, twin_distance, wrap
+from napari_clamp.optics.coarse import without_streaks
+from napari_clamp.optics.diffuse import guess_disks, is_island
+from napari_clamp.optics.disk import is_default_sideband, twin, twin_distance, wrap
 from napari_clamp.optics.edge import Edge, fit_edge
 from napari_clamp.optics.faint import gated_spectrum
 from napari_clamp.optics.frames import Frames
-from napari_clamp.optics.sideband import find_sideband, without_streaks
 from napari_clamp.optics.spectrum import Survey
+from napari_clamp.optics.specular import find_hill
 
-CLEAR_EDGE = 2.0  # a step of this many standard deviations of one bin places every bin of the mask
+CLEAR_EDGE = 2.0  # a step of this many standard deviations of one bin places the whole mask
 
 
-def find_pupil(frames: Frames, spectra: Survey) -> Edge:
-    """The default sideband, from the first view of the spectrum that shows it clearly, or else the best."""
-    found = []
+def find_pupil(frames: Frames, spectra: Survey) -> tuple[Pupil, bool]:
+    """The default sideband, and whether it has an edge that fixes its radius."""
+    edges: list[Edge] = []
     for view in _views(frames, spectra):
-        if edge := _find_in(view):
-            found.append(edge)
-            if edge.sharp and edge.clarity > CLEAR_EDGE:
+        if edge := _best_edge(_searchable(view)):
+            edges.append(edge)
+            if edge.clarity > CLEAR_EDGE:
                 break
-    if not found:
-        raise InputError(
-            "the frames have no fringes: their spectrum shows no sideband, so they are not off-axis holograms, "
-            "or are too faint. If you know where the pupil is, give it (--pupil FY FX RADIUS)."
-        )
-    best = max(found, key=lambda edge: (edge.sharp, edge.clarity))
-    return best if is_default_sideband(best.pupil, frames.shape) else best._replace(pupil=twin(best.pupil))
+    if edges:
+        return _default_sideband(max(edges, key=lambda edge: edge.clarity).pupil, frames.shape), True
+    for power in (spectra.varying, spectra.total):
+        if power is not None and power.any() and (hill := find_hill(_searchable(power))):
+            return _default_sideband(hill, frames.shape), False
+    raise InputError(
+        "the frames have no fringes: their spectrum shows no sideband, so they are not off-axis holograms, "
+        "or are too faint. If you know where the pupil is, give it (--pupil FY FX RADIUS)."
+    )
 
 
 def _views(frames: Frames, spectra: Survey) -> Iterator[np.ndarray]:
     # The halo and fixed patterns lie at zero depth, so look without it first. But so may the whole scene.
     if spectra.varying is not None:
         yield spectra.varying
-    yield spectra.total
-    if (gated := gated_spectrum(frames)) is not None:
+    if spectra.total.any():
+        yield spectra.total
+    if spectra.varying is not None and (gated := gated_spectrum(frames)) is not None:
         yield gated
 
 
-def _find_in(power: np.ndarray) -> Edge | None:
-    if not power.any():
-        return None
-    power = without_streaks(power + 1e-6 * power.mean())  # data with no noise still needs a floor
-    if (sideband := find_sideband(power)) is None:
-        return None
-    edge = fit_edge(power, sideband.pupil, hologram=True)
-    return (
-        edge if edge.sharp else Edge(_round_the_carrier(power, sideband.pupil), sharp=False, clarity=sideband.contrast)
-    )
+def _searchable(power: np.ndarray) -> np.ndarray:
+    return without_streaks(power / power.mean() + 1e-6)  # data with no noise still needs a floor
 
 
-def _round_the_carrier(power: np.ndarray, guess: Pupil) -> Pupil:
-    """A smooth or specular object's sideband has no edge: centre on its power, and keep clear of the halo."""
-    weights = power * inside(power.shape, guess._replace(radius=min(guess.radius, carrier(guess) / 2)))
-    along_y, along_x = (float((weights * offset).sum() / weights.sum()) for offset in offsets(power.shape, guess))
-    centre = Pupil(wrap(guess.fy + along_y), wrap(guess.fx + along_x), 0.0)
-    # The halo is twice as wide as a sideband, so a third of the carrier is what a well laid out hologram holds.
-    radius = min(
-        max(guess.radius, carrier(centre) / 3), carrier(centre) / 2, max(twin_distance(centre) / 2, guess.radius)
-    )
-    return centre._replace(radius=max(radius, 1.5 / min(power.shape)))
+def _best_edge(power: np.ndarray) -> Edge | None:
+    edges: list[Edge] = []
+    for guess in guess_disks(power):
+        if any(_alike(guess, edge.pupil) for edge in edges):
+            continue
+        if _is_pupil(edge := fit_edge(power, guess, hologram=True), power):
+            edges.append(edge)
+    return max(edges, key=lambda edge: edge.significance, default=None)
+
+
+def _alike(first: Pupil, second: Pupil) -> bool:
+    return bool(abs(wrap(np.subtract(first, second))).max() < 0.15 * second.radius)
+
+
+def _is_pupil(edge: Edge, power: np.ndarray) -> bool:
+    """A photograph's spectrum has slight steps too, so a step on a slope, or with next to no power, needs proof."""
+    if not edge.sharp or edge.significance < 3 or not is_island(power, edge.pupil, without_halo=True):
+        return False
+    if edge.clarity > CLEAR_EDGE and edge.significance > 6:
+        return True
+    if is_island(power, edge.pupil, without_halo=False):
+        return edge.share > 0.0005
+    return edge.significance > 6 and edge.share > 0.005 and twin_distance(edge.pupil) > 1.8 * edge.pupil.radius
+
+
+def _default_sideband(pupil: Pupil, shape: tuple[int, int]) -> Pupil:
+    return pupil if is_default_sideband(pupil, shape) else twin(pupil)
