@@ -94,7 +94,7 @@ def _refocus(data: PupilData, distance: float, instrument: Instrument, shape: tu
         raise InputError("refocusing needs the wavelength and the pixel pitch. Give both in the instrument.")
     along_y, along_x = offsets(shape, data.pupil)
     phase = np.pi * instrument.wavelength * distance * (along_y**2 + along_x**2) / instrument.pixel_pitch**2
-    np.multiply(data.samples, data.window.cut(np.exp(-1j * phase)).astype(np.complex64), out=data.samples)
+    np.multiply(data.samples, data.window.cut(np.exp(1j * phase)).astype(np.complex64), out=data.samples)
 
 
 def _in_chirp_order(samples: np.ndarray, used: np.ndarray) -> np.ndarray:

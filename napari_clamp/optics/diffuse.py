@@ -11,7 +11,7 @@ from napari_clamp.optics.disk import ORIGIN, distance, inside, offsets, twin, tw
 
 RADIUS_RATIO = 1.15  # between the radii tried
 RING = 1.6  # the ring's outer radius over the disk's
-SIGNIFICANCE = 5.0  # standard deviations
+SIGNIFICANCE = 5.5  # standard deviations
 SECTORS = 8
 LEAKAGE = 0.05  # of a bright pupil's power, above the skirt that the frame's edges spread round it
 

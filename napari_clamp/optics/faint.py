@@ -29,6 +29,8 @@ def gated_spectrum(frames: Frames) -> np.ndarray | None:
         depths = _by_depth(look, frames.used)
         product += (fft.fft2(depths * gate).conj() * fft.fft2(depths)).real.sum(axis=0)
     product += mirrored(product)
+    for view in (product, product.T):
+        view[0] = (view[1] + view[-1]) / 2
     scatter = np.std(product - np.roll(product, (1, 1), (0, 1))) / np.sqrt(2)
     return np.maximum(product - np.quantile(product, 0.25) + 8 * scatter, scatter)
 
@@ -36,5 +38,7 @@ def gated_spectrum(frames: Frames) -> np.ndarray | None:
 def _by_depth(look: np.ndarray, used: np.ndarray) -> np.ndarray:
     """Half the depths, as the other half mirror them, and without zero, where the halo is."""
     chirp = np.zeros((len(used), *look.shape[1:]), np.float32)
-    chirp[used] = look - look.mean(axis=0)
+    for axis in range(3):  # the halo, then column noise and row noise
+        look -= look.mean(axis, keepdims=True)
+    chirp[used] = look
     return fft.rfft(chirp, axis=0, norm="ortho")[1:]

@@ -10,7 +10,7 @@ from scipy import fft
 from napari_clamp.model import Pupil
 from napari_clamp.optics.disk import Window, carrier, clear_of_sidebands, distance, power
 from napari_clamp.optics.edge import radial_mean
-from napari_clamp.optics.spectrum import Survey, summed_power
+from napari_clamp.optics.spectrum import Survey, smooth_part, summed_power
 
 ROUNDS = 6
 SIGNIFICANCE = 4.0  # standard deviations
@@ -51,7 +51,9 @@ def _self_interference(
     # The field is known only with the ghost on it, so each round predicts from the last round's cleaned field.
     for _ in range(ROUNDS):
         intensity = moving + np.stack([_intensity(look[None], beam.shape) for look in plane - window.cut(best)])
-        terms = [fft.fft2(intensity * profile, norm="ortho") for profile in profiles]
+        # The stills lost their smooth part with the reference beam, so the prediction must lose it too.
+        shaded = (intensity * profile for profile in profiles)
+        terms = [fft.fft2(term - smooth_part(term.mean(axis=0)), norm="ortho") for term in shaded]
         design = np.stack([np.ascontiguousarray(term[:, halo] * weights).view(np.float32).ravel() for term in terms])
         design = design.astype(float)
         coefficients = np.linalg.lstsq(design @ design.T, design @ target, rcond=1e-10)[0]

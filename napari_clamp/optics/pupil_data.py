@@ -73,24 +73,33 @@ def pupil_power(frames: Frames) -> tuple[np.ndarray, np.ndarray, tuple[int, int]
 
 def _disk_above_noise(power: np.ndarray, filled: np.ndarray) -> np.ndarray:
     """The aperture within the filled bins: a disk if one stands above the rest, else all of them."""
-    box = Window.around(_outline(filled)[0], filled)
-    if not box.aperture.all():
+    if not _is_rectangle(filled):
         return filled  # it was windowed by the aperture itself
-    rows, columns = np.fft.ifftshift(box.rows), np.fft.ifftshift(box.columns)
+    rows, columns = _run(filled.any(axis=1)), _run(filled.any(axis=0))
+    if (side := min(len(rows), len(columns))) < FEWEST_SAMPLES:
+        return filled
     best, best_score = filled, SIGNIFICANCE * relative_scatter(power[np.ix_(rows, columns)])
-    # The pupil is round in cycles per pixel, or else in bins, and the box may have been cut to fit it.
-    side = min(len(rows), len(columns))
-    middle = np.ix_(*(np.fft.ifftshift(index[len(index) // 2 - side // 2 :][:side]) for index in box[:2]))
-    for part in (np.ix_(rows, columns), middle):
+    # The pupil is round in cycles per pixel, or else in bins, which shows in the square at the box's middle.
+    for lengths in dict.fromkeys([(len(rows), len(columns)), (side, side)]):
+        middles = (run[len(run) // 2 - n // 2 :][:n] for run, n in zip((rows, columns), lengths, strict=True))
+        part = np.ix_(*map(np.fft.ifftshift, middles))
         disk = np.zeros_like(filled)
         disk[part] = inside(power[part].shape, fit_edge(power[part], _first_guess(power[part]), hologram=False).pupil)
         if (rest := filled & ~disk).any() and disk.any():
             step = (power[disk].mean() - power[rest].mean()) / power[filled].mean()
             if (score := step / np.sqrt(1 / disk.sum() + 1 / rest.sum())) > best_score:
                 best, best_score = disk, score
-        if len(rows) == len(columns):
-            break
     return best
+
+
+def _is_rectangle(mask: np.ndarray) -> bool:
+    return bool(mask.sum() >= 0.98 * mask.any(axis=0).sum() * mask.any(axis=1).sum())
+
+
+def _run(occupied: np.ndarray) -> np.ndarray:
+    """The occupied indices in order round the circle; from the most negative frequency if all are."""
+    indices = np.fft.fftshift(np.arange(len(occupied)))[np.fft.fftshift(occupied)]
+    return np.roll(indices, -((indices - np.roll(indices, 1)) % len(occupied)).argmax())
 
 
 def _first_guess(power: np.ndarray) -> Pupil:
@@ -114,11 +123,12 @@ def _centre(weights: np.ndarray) -> tuple[float, float]:
 def _outline(aperture: np.ndarray) -> tuple[Pupil, tuple[int, int]]:
     """The disk that stands for an aperture, and the frame in whose spectrum it is round."""
     centre = Pupil(*_centre(aperture), 0.0)
-    # An ellipse's semi-axis is twice its standard deviation; a rectangle's is half its extent.
-    reach_y, reach_x = (
-        min(2 * np.sqrt((aperture * offset**2).sum() / aperture.sum()), (occupied.sum() + 1) / len(occupied) / 2, 0.5)
-        for offset, occupied in zip(offsets(aperture.shape, centre), (aperture.any(1), aperture.any(0)), strict=True)
-    )
+    if _is_rectangle(aperture):
+        reach_y, reach_x = aperture.any(axis=1).mean() / 2, aperture.any(axis=0).mean() / 2
+    else:  # an ellipse's semi-axis is twice its standard deviation
+        reach_y, reach_x = (
+            2 * np.sqrt((aperture * offset**2).sum() / aperture.sum()) for offset in offsets(aperture.shape, centre)
+        )
     height, width = aperture.shape
     if min(reach_y * height, reach_x * width) < 1.5:
         raise InputError("the complex frames are zero but for a line or a point, too small to be a pupil.")

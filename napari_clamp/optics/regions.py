@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement, Pupil
-from napari_clamp.optics.disk import Window, inside
+from napari_clamp.optics.disk import Window, inside, power
 
 FEWEST_CELLS = 4
 
@@ -31,8 +31,12 @@ def region(measurement: Measurement, box: tuple[float, float, float, float]) -> 
     window = Window.around(centred, inside(shape, centred))
     along_y = _cropping(measurement.aperture.shape[0], height, top, bottom, window.rows)
     along_x = _cropping(measurement.aperture.shape[1], width, left, right, window.columns)
-    samples = np.stack([along_y @ look @ along_x.T * window.aperture for look in measurement.samples])
-    return replace(measurement, samples=samples, aperture=window.aperture, frame_shape=shape)
+    # Cropping blurs the pupil's edge. Making up what the rim loses keeps every sample's signal and noise as they were.
+    passed = power(along_y) @ measurement.aperture @ power(along_x).T
+    aperture = window.aperture & (passed > 0.25)
+    weights = aperture / np.sqrt(np.maximum(passed, 0.25))
+    samples = np.stack([along_y @ look @ along_x.T * weights for look in measurement.samples])
+    return replace(measurement, samples=samples, aperture=aperture, frame_shape=shape)
 
 
 def _cropping(bins: int, pixels: int, start: int, stop: int, new_bins: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ def survey(frames: Frames) -> Survey:
         if count > 1:
             look -= still
             changes += summed_power(fft.rfft2(look, norm="ortho"))
-    beam = _smooth_part(stills.mean(axis=0))
+    beam = smooth_part(stills.mean(axis=0))
     stills -= beam
     steady = summed_power(fft.rfft2(stills, norm="ortho"))
     total = _whole((changes / count + steady) / len(frames), width)
@@ -71,7 +71,7 @@ def _whole(half: np.ndarray, width: int) -> np.ndarray:
     return whole
 
 
-def _smooth_part(image: np.ndarray) -> np.ndarray:
+def smooth_part(image: np.ndarray) -> np.ndarray:
     """The least-squares polynomial. Left in, an uneven beam streaks along both axes of the spectrum."""
     rows, columns = (
         np.linalg.qr(np.vander(np.linspace(-1, 1, size), min(BEAM_DEGREE, size // 16) + 1))[0] for size in image.shape
