@@ -12,10 +12,15 @@ from napari_clamp.errors import InputError
 PathLike = str | os.PathLike[str]
 
 
+def as_path(path: PathLike) -> Path:
+    # Path.expanduser raises on a file that is merely named ~something.
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A temporary path with the same suffix, which becomes `path` only if the block succeeds."""
-    target = Path(os.path.realpath(Path(path).expanduser()))
+    target = Path(os.path.realpath(as_path(path)))
     temporary = target.with_name(f".partial-{secrets.token_hex(6)}{target.suffix}")
     try:
         yield temporary

@@ -146,23 +146,28 @@ def _find_rows(stored: Stored, free: list[int]) -> int | None:
     def side(row: int) -> int:
         return min(sizes[row : row + 2])
 
-    def frame_like(row: int) -> tuple[bool, bool, int]:
-        return side(row) >= SMALLEST_SIDE, sizes[row] == sizes[row + 1], side(row)
+    def oblongness(row: int) -> float:
+        return max(sizes[row : row + 2]) / side(row)
 
     possible = [row for row in range(last + 1) if side(row) >= SMALLEST_SIDE]
-    if not possible or side(habit) > max(sizes[:habit] + sizes[habit + 2 :], default=0):
+    if len(possible) < 2:
+        return possible[0] if possible else habit
+    longest_stack = max(sizes[:habit] + sizes[habit + 2 :])
+    if side(habit) > longest_stack * (1 if oblongness(habit) == 1 else 4):
         return habit
-    if len(possible) == 1:
-        return possible[0]
-    rough = evidence.roughness(stored)[free]
+    rough, chance = (values[free] for values in evidence.roughness(stored))
     for row in possible:
-        if rough[row : row + 2].min() > 2 * np.delete(rough, [row, row + 1]).max():
-            return row
-    if 1 in possible and last == 2 and side(1) > max(sizes[0], sizes[3]) and sizes[3] < SMALLEST_SIDE:
-        return 1
+        pair = [row, row + 1]
+        if (rough > chance)[pair].all() and rough[pair].min() > 2 * np.delete(rough, pair).max():
+            # A flickering laser can mislead this, so alone it does not overrule both the habit and the shape.
+            return None if habit in possible and oblongness(habit) < oblongness(row) else row
     if habit not in possible:
-        return other
-    return habit if frame_like(habit) >= frame_like(other) else None
+        return min(possible, key=oblongness)
+    return (
+        habit
+        if oblongness(habit) <= oblongness(other) or side(habit) >= 2 * side(other) or other not in possible
+        else None
+    )
 
 
 def _looks_are_frames(stored: Stored, axes: str) -> bool:

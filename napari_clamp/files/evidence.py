@@ -15,7 +15,7 @@ _LOWEST_FRINGE = 0.04  # cycles per pixel
 class Looks(NamedTuple):
     """What a flat stack's speckle says: how many looks, or else the frames at which it changes, if any."""
 
-    count: int | None
+    number: int | None
     changes: tuple[int, ...] = ()
 
 
@@ -24,8 +24,8 @@ def centred(length: int, most: int) -> slice:
     return slice(start, min(start + most, length))
 
 
-def roughness(stored: Stored) -> np.ndarray:
-    """For each axis, how much the power of a slice changes along it.
+def roughness(stored: Stored) -> tuple[np.ndarray, np.ndarray]:
+    """For each axis, how much the power of a slice changes along it, and how much it might in plain noise.
 
     Speckle and the scene make rows differ, and columns too. Whole frames and whole looks are all about as bright.
     """
@@ -37,13 +37,13 @@ def roughness(stored: Stored) -> np.ndarray:
             power = np.log(np.moveaxis(block, axis, 0).reshape(length, -1).var(axis=1) + 1e-30)
             lag = min(4, length // 2)
             changes[axis] = np.median(abs(power[lag:] - power[:-lag]))
-    return changes
+    return changes, 3 * np.sqrt(np.array(block.shape) / block.size)
 
 
 def likeness(frames: Stored, along: int, most: int | None = None) -> np.ndarray:
-    """How alike the speckle of each frame is to the next one's, along the look or the frame axis of (look, frame, y, x).
+    """How alike each frame's speckle is to the next one's, along the first or second axis of (look, frame, y, x).
 
-    For independent speckle, a / (a + b) is uniform whatever the scene, so the result is 0. For the same speckle it is 1.
+    For independent speckle, a / (a + b) is uniform whatever the scene, which gives 0. The same speckle gives 1.
     """
     count = min(frames.shape[along], most or frames.shape[along])
     window = [centred(length, _WINDOW) for length in frames.shape[2:]]
@@ -84,9 +84,9 @@ def _drops(alike: np.ndarray, within_looks: np.ndarray) -> np.ndarray | None:
     """Where the likeness falls well under its level within a look. None if that level could be chance."""
     level = np.median(within_looks)
     spread = 1.5 * np.median(abs(within_looks - level))
-    if level < max(ALIKE, 6 * spread):
+    if level < max(2 * ALIKE, 8 * spread):
         return None
-    return alike < level - max(0.3 * level, 5 * spread, ALIKE)
+    return alike < level - min(max(0.3 * level, 5 * spread), level / 2)
 
 
 def _lone(drops: np.ndarray) -> np.ndarray:
@@ -98,7 +98,7 @@ def _one_sideband(power: np.ndarray) -> np.ndarray:
     """A filter that keeps the strong frequencies on one side of the spectrum, which leaves the speckle's envelope."""
     fy, fx = np.meshgrid(*map(np.fft.fftfreq, power.shape), indexing="ij")
     for axis in (0, 1):
-        power = sum(np.roll(power, shift, axis) for shift in range(-2, 3)) / np.float32(5)
+        power = np.mean([np.roll(power, shift, axis) for shift in range(-2, 3)], axis=0)
     signal = np.clip(1 - np.quantile(power, 0.2) / (power + 1e-30), 0, None) * (np.hypot(fy, fx) > _LOWEST_FRINGE)
     angle = np.angle((signal**2 * (fx + 1j * fy) ** 2).sum()) / 2
     return (signal * (fx * np.cos(angle) + fy * np.sin(angle) > _LOWEST_FRINGE)).astype(np.float32)

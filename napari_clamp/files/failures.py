@@ -1,10 +1,13 @@
 """Turning whatever a format's library raises on a bad file into a plain message."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from napari_clamp.errors import ClampError, InputError
+
+_NOT_THE_CONTENTS = (errno.ENOTDIR, errno.ENAMETOOLONG, errno.ELOOP, errno.EIO, errno.EMFILE, errno.ENOMEM)
 
 
 def truncated(path: Path, detail: str) -> InputError:
@@ -34,4 +37,6 @@ def reading(path: Path) -> Iterator[None]:
     except MemoryError:
         raise InputError(f"{path}: there is not enough free memory to read it. Close other programs.") from None
     except Exception as error:  # a parser that is fed a damaged file may raise anything
+        if isinstance(error, OSError) and error.errno in _NOT_THE_CONTENTS:
+            raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and the drive.") from None
         raise truncated(path, str(error).partition("\n")[0][:160] or type(error).__name__) from error

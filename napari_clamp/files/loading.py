@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_clamp.errors import InputError
 from napari_clamp.files import memory
-from napari_clamp.files.atomic import PathLike
+from napari_clamp.files.atomic import PathLike, as_path
 from napari_clamp.files.axes import find_layout
 from napari_clamp.files.failures import reading
 from napari_clamp.files.formats.folder import open_path
@@ -25,7 +25,7 @@ from napari_clamp.settings import Settings
 
 def load(path: PathLike, settings: Settings | None = None) -> Recording:
     """Read a recording in any format, with the instrument file beside it if there is one."""
-    path, settings = Path(path).expanduser(), settings or Settings()
+    path, settings = as_path(path), settings or Settings()
     source = Path(os.path.abspath(path))  # noqa: PTH100, a link keeps its own name and neighbours
     with reading(path), ExitStack() as open_files:
         stored = open_files.enter_context(open_path(path, settings))
@@ -97,7 +97,6 @@ def _held(frames: Stored, copy: bool) -> np.ndarray:
 
 
 def _check_memory(frames: Stored, settings: Settings, name: str) -> None:
-    # Pupil data is at most all pupil, but it may be padded, so its size is no better known than a hologram's.
     memory.check_fits(frames.shape, frames.dtype.itemsize, settings, name=name)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from napari_clamp.errors import InputError
 from napari_clamp.files import exports
-from napari_clamp.files.atomic import PathLike, replacing
+from napari_clamp.files.atomic import PathLike, as_path, replacing
 from napari_clamp.files.cloud import write_ply
 from napari_clamp.files.figure import write_png
 from napari_clamp.files.formats.listing import is_member
@@ -40,13 +40,13 @@ def output_kind(path: Path) -> str:
 
 def check_output(path: PathLike, source: PathLike | None = None, kinds: Collection[str] = OUTPUT_FORMATS) -> Path:
     """Refuse a path that has none of the suffixes `kinds`, cannot be written, or is part of the input `source`."""
-    path = Path(path).expanduser()
+    path = as_path(path)
     try:
         if path.is_dir():
             raise InputError(f"{path}: is a folder. Give a file's name, ending in {', '.join(kinds)}.")
         if output_kind(path) not in kinds and path.suffix.lower() not in kinds:
             raise InputError(f"{path}: the suffix chooses the format, and must be one of {', '.join(kinds)}.")
-        if source is not None and _is_input(path, Path(source).expanduser()):
+        if source is not None and _is_input(path, as_path(source)):
             raise InputError(f"{path}: is the input, which is never written over. Choose another name.")
         folder = Path(os.path.realpath(path)).parent
         if not folder.is_dir():

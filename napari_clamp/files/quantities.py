@@ -10,7 +10,7 @@ from typing import Any
 from napari_clamp.errors import InputError
 
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*)", re.ASCII | re.DOTALL)
-_UNIT = re.compile(r"(?:[^\W\d]|[/ *]|\^?-1)+")
+_UNIT = re.compile(r"(?:[^\W\d]|[/ *]|\^?-1|(?<=[a-z])\^?2)+")
 _PREFIXES = {-9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T", 15: "P"}
 _EXAMPLES = {"m": "30 mm", "Hz": "0.15 GHz", "Hz/s": "117.9 THz/s"}
 

@@ -4,11 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_clamp.errors import InputError
+from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.files import memory
-from napari_clamp.files.atomic import PathLike, replacing
+from napari_clamp.files.atomic import PathLike, as_path, replacing
 from napari_clamp.files.container import RECORDING, write_instrument
-from napari_clamp.files.failures import reading
 from napari_clamp.files.formats import open_file
 from napari_clamp.files.outputs import check_output, output_kind
 from napari_clamp.files.result_file import is_result, load_result
@@ -46,10 +45,25 @@ def _write_hdf5(recording: Recording, path: Path) -> None:
 
 def load_truth(path: PathLike, dataset: str | None = None) -> np.ndarray:
     """A (z, y, x) reflectivity: the truth in one of our recordings, a result's volume, or any array in that order."""
-    path = Path(path).expanduser()
+    path = as_path(path)
     if is_result(path):
         return load_result(path).volume
-    with reading(path), open_file(path, Settings(dataset=dataset)) as stored:
+    try:
+        truth = _read_truth(path, dataset)
+    except AmbiguousInputError as question:
+        obvious = [name for name in ("truth", "volume") if name in question.choices]
+        if dataset or not obvious:
+            raise InputError(
+                f"{path}: does not say which array is the truth. Name it truth, or save it alone as .npy."
+            ) from None
+        truth = _read_truth(path, obvious[0])
+    if not np.isfinite(truth).all():
+        raise InputError(f"{path}: holds NaN or infinite values. Ground truth is zero where there is nothing.")
+    return truth
+
+
+def _read_truth(path: Path, dataset: str | None) -> np.ndarray:
+    with open_file(path, Settings(dataset=dataset)) as stored:
         truth = stored.read_truth()
         if truth is None:
             if len(stored.shape) not in (2, 3) or 0 in stored.shape or stored.dtype.kind not in "buif":
@@ -60,7 +74,4 @@ def load_truth(path: PathLike, dataset: str | None = None) -> np.ndarray:
             if stored.nbytes > memory.machine_bytes() / 2:
                 raise InputError(f"{path}: needs {memory.gigabytes(stored.nbytes)} of memory. Save a coarser truth.")
             truth = stored.read(stored.whole)
-        truth = np.array(truth, np.float32, ndmin=3)
-    if not np.isfinite(truth).all():
-        raise InputError(f"{path}: holds NaN or infinite values. Ground truth is zero where there is nothing.")
-    return truth
+        return np.array(truth, np.float32, ndmin=3)

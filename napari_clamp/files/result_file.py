@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_clamp.errors import InputError
-from napari_clamp.files.atomic import PathLike
+from napari_clamp.files.atomic import PathLike, as_path
 from napari_clamp.files.container import RESULT, read_instrument, read_json, write_instrument, write_json
 from napari_clamp.files.failures import reading
 from napari_clamp.instrument import Instrument
@@ -16,7 +16,7 @@ from napari_clamp.model import Geometry, Progress, Pupil, Result
 from napari_clamp.settings import Settings
 
 _ARRAYS = ("volume", "depth_map", "reflectivity_map", "confidence_map")
-_NUMBERS = ("return_level", "noise_variance", "noise_floor", "misfit", "seconds")
+_NUMBERS = ("return_level", "return_floor", "noise_variance", "noise_floor", "misfit", "seconds")
 _WORDS = ("device", "input_hash", "software_version")
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -37,25 +37,28 @@ def write_result(result: Result, path: Path) -> None:
 
 def is_result(path: PathLike) -> bool:
     """Whether the file's contents mark it as a result, of any version. A damaged `.clamp` file counts."""
-    path = Path(path).expanduser()
+    path = as_path(path)
+    named_so = path.name.lower().endswith((".clamp", ".clamp.h5"))
     try:
-        if not path.is_file() or not _is_hdf5(path):
+        if not path.is_file():
             return False
+        if not _is_hdf5(path):
+            return named_so
         import h5py
 
         with h5py.File(path, "r") as file:
             return RESULT.marks(file)
     except (OSError, KeyError, RuntimeError):
-        return path.name.lower().endswith((".clamp", ".clamp.h5"))
+        return named_so
 
 
 def load_result(path: PathLike) -> Result:
-    with _opened(Path(path).expanduser()) as file:
+    with _opened(as_path(path)) as file:
         settings, notes = _settings(file)
         origin = read_json(file, "origin")
         steps = zip(*(file["history"][name][()].tolist() for name in Progress._fields), strict=True)
         fields: dict[str, Any] = {name: file[name][()] for name in _ARRAYS if name in file}
-        fields |= {name: float(file.attrs[name]) for name in _NUMBERS}
+        fields |= {name: float(file.attrs[name]) for name in _NUMBERS if name in file.attrs}
         fields |= {name: str(file.attrs[name]) for name in _WORDS}
         return Result(
             **fields,

@@ -18,7 +18,7 @@ SWITCH_WORDS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys((
 # A bare number is in SI units. Outside these bounds it is far likelier that the unit was forgotten.
 _BARE_BOUNDS = {
     "wavelength": (1e-8, 1e-2, "1550 nm"),
-    "aperture": (0.0, 1.0, "6.4 mm"),
+    "aperture": (0.0, 0.5, "6.4 mm"),
     "frequency_step": (1e4, float("inf"), "0.15 GHz"),
     "chirp_rate": (1e6, float("inf"), "117.9 THz/s"),
     "focal_length": (0.0, 10.0, "182 mm"),
@@ -109,7 +109,7 @@ def _numbers(name: str, text: str, kinds: tuple[Any, ...]) -> tuple[float, ...]:
     tight = re.sub(r"(?<=\d)\s*[-–]\s*(?=\d)", "-", text) if name.startswith("skip_") else text
     words = [word for word in re.split(separators, tight.strip("[]() ").lower()) if word]
     if Ellipsis not in kinds and len(words) != len(kinds):
-        comma = kinds[0] is float and re.search(r"\d,\d", text)
+        comma = kinds[0] is float and len(words) > len(kinds) and "," in text
         hint = " Use a point in place of a decimal comma" if comma else ""
         raise InputError(f"{text!r} should be {len(kinds)} numbers, not {len(words)}.{hint}")
     if kinds[0] is float:

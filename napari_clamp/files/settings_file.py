@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_clamp.errors import InputError
-from napari_clamp.files.atomic import PathLike, replacing
+from napari_clamp.files.atomic import PathLike, as_path, replacing
 from napari_clamp.files.quantities import format_quantity
 from napari_clamp.files.result_file import is_result, load_result_settings
 from napari_clamp.files.setting_text import SWITCH_WORDS, parse_setting, suggestion
@@ -16,7 +16,7 @@ from napari_clamp.settings import Settings
 
 def load_settings(path: PathLike) -> Settings:
     """The settings in a TOML file, or those that a result was made with."""
-    path = Path(path).expanduser()
+    path = as_path(path)
     return load_result_settings(path) if is_result(path) else _read(path)
 
 
@@ -31,7 +31,7 @@ def save_settings(settings: Settings, path: PathLike) -> None:
 def load_instrument(path_or_preset: PathLike) -> Instrument:
     """A preset by its name, or the instrument in a TOML file."""
     name = os.fspath(path_or_preset)
-    path = Path(name).expanduser()
+    path = as_path(name)
     if _preset_name(name) in PRESETS or not (path.suffix or os.path.lexists(path)):
         return _preset(name)
     instrument = load_settings(path).instrument
@@ -49,10 +49,10 @@ def instrument_beside(data: Path, own: Instrument) -> tuple[Instrument, Path | N
 
     A file named after the recording overrules `own`. The folder's instrument.toml serves recordings that state nothing.
     """
-    stems = dict.fromkeys([data.name, data.stem, data.stem.removesuffix(".ome")])
+    stems = [data.name] if data.is_dir() else [data.name, data.stem, data.stem.removesuffix(".ome")]
     places = [(data.parent, f"{stem}{ending}") for stem in stems for ending in (".instrument.toml", ".toml")]
     if data.is_dir():
-        places.insert(0, (data, "instrument.toml"))
+        places = [(data, "instrument.toml"), (data, f"{data.name}.toml"), *places]
     if own == Instrument():
         places.append((data.parent, "instrument.toml"))
     found = {folder: _toml_files(folder) for folder in {folder for folder, _ in places}}

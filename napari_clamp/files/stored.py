@@ -50,7 +50,7 @@ def mapped(path: Path, shape: tuple[int, ...], dtype: np.dtype, offset: int, for
 
     def read(box: Box) -> np.ndarray:
         check_length(path, offset + stored.nbytes)
-        return np.asarray(np.memmap(path, dtype, "r", offset, shape, "F" if fortran_order else "C"))[box]
+        return np.memmap(path, dtype, "r", offset, shape, "F" if fortran_order else "C")[box]
 
     stored = Stored(shape, dtype, read, mapped=True)
     check_length(path, offset + stored.nbytes)
@@ -77,7 +77,7 @@ def stacked_reader(outer: Sequence[int], read_item: Callable[[int, Box], np.ndar
     """Reads an array whose leading axes, of lengths `outer`, count items such as pages or files."""
 
     def read(box: Box) -> np.ndarray:
-        wanted = np.arange(np.prod(outer, dtype=int)).reshape(outer)[(*box[: len(outer)], ...)]
+        wanted = np.asarray(np.arange(np.prod(outer, dtype=int)).reshape(outer)[box[: len(outer)]])
         inner = box[len(outer) :]
         first = read_item(int(wanted.flat[0]), inner)
         items = np.empty((wanted.size, *first.shape), first.dtype)

@@ -23,10 +23,11 @@ class Format(NamedTuple):
 
 
 _HDF5 = rb"\x89HDF\r\n\x1a\n"
+_MATLAB_73 = Format("MATLAB v7.3", (".mat",), rb"MATLAB 7\.3", "hdf5", matlab.open_v73)
 FORMATS = (
     Format("NumPy", (".npy",), rb"\x93NUMPY", "numpy", npy.open_npy),
     Format("NumPy archive", (".npz",), rb"PK(\x03\x04|\x05\x06)", "numpy", npy.open_npz),
-    Format("MATLAB v7.3", (".mat",), rb"MATLAB 7\.3", "hdf5", matlab.open_v73),
+    _MATLAB_73,
     Format("MATLAB", (".mat",), rb"MATLAB \d|.{124}(\x00\x01IM|\x01\x00MI)", "hdf5", matlab.open_v5),
     Format("HDF5", (".h5", ".hdf5", ".hdf", ".he5"), rb"(.{512}|.{1024}|.{2048})?" + _HDF5, "hdf5", hdf5.open_hdf5),
     Format("TIFF", (".tif", ".tiff", ".btf", ".tf8"), rb"II[*+]\x00|MM\x00[*+]", "picture", tiff.open_tiff),
@@ -64,6 +65,8 @@ def _identify(path: Path, settings: Settings) -> tuple[Format, list[str]]:
         if named is None and not _other_contents(start):
             return RAW, []
         raise _unrecognised(path, start, named)
+    if suffix == ".mat" and found.name == "HDF5":
+        return _MATLAB_73, []  # other programs leave out its header, and still reverse the axes
     if named is None or suffix in found.suffixes:
         return found, []
     mislabelled = f"is named {suffix}, but its contents are {found.name}"
@@ -85,7 +88,7 @@ def _other_contents(start: bytes) -> str:
 
 def _unrecognised(path: Path, start: bytes, named: Format | None) -> InputError:
     contents = _other_contents(start)
-    cure = f"Save the frames as one of {', '.join(kind.suffixes[0] for kind in FORMATS if kind is not FORMATS[2])}"
+    cure = f"Save the frames as one of {', '.join(dict.fromkeys(kind.suffixes[0] for kind in FORMATS))}"
     if named is None:
         return InputError(f"{path}: is not a recording: it holds {contents}. {cure}.")
     if len(start) < 8 and not contents:

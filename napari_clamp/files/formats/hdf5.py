@@ -26,7 +26,7 @@ def open_hdf5(path: Path, settings: Settings) -> Iterator[Stored]:
     with h5py.File(path, "r") as file:
         if RESULT.marks(file):
             raise InputError(
-                f"{path}: is a result, not a recording. To run it again, open its recording and pass this as --settings."
+                f"{path}: is a result, not a recording. To run it again, give its recording, and this as --settings."
             )
         if RECORDING.marks(file):
             RECORDING.check_version(file, path)
@@ -48,7 +48,7 @@ def datasets(file: Any) -> dict[str, Any]:
 
 
 def as_stored(dataset: Any, path: Path) -> Stored:
-    fields = dataset.dtype.names or ()
+    fields = list(dataset.dtype.names or ())
     is_complex = tuple(field.lower() for field in fields) in _COMPLEX_PARTS
     dtype = np.result_type(dataset.dtype[0], np.complex64) if is_complex else dataset.dtype
 

@@ -1,9 +1,10 @@
 """Which of a folder's entries are the recording, and in what order."""
 
-import os
 import re
 import shlex
 from collections import Counter, defaultdict
+from itertools import pairwise
+from os.path import commonprefix
 from pathlib import Path
 
 from napari_clamp.errors import AmbiguousInputError, InputError
@@ -14,7 +15,7 @@ from napari_clamp.files.result_file import is_result
 
 def list_members(folder: Path, pattern: str | None = None) -> tuple[list[Path], list[str]]:
     """The files or folders that make up the recording, and notes on what was passed over."""
-    entries = [entry for entry in _entries(folder) if entry.is_file() or _entries(entry)]
+    entries = [entry for entry in _entries(folder) if not entry.is_dir() or _holds_data(entry)]
     if not entries:
         raise InputError(f"{folder}: holds no frames. Looked for files ending in {', '.join(INPUT_SUFFIXES)}.")
     if pattern and (names := matching([entry.name for entry in entries], pattern)):
@@ -61,6 +62,16 @@ def _entries(folder: Path) -> list[Path]:
     return [folder / name for name in in_natural_order(entry.name for entry in folder.iterdir() if is_data(entry))]
 
 
+def _holds_data(folder: Path) -> bool:
+    try:
+        return bool(_entries(folder))
+    except PermissionError:
+        # The system's own folders, such as lost+found, are no loss. A numbered one may be a look.
+        if re.search(r"\d", folder.name):
+            raise
+        return False
+
+
 def _main_series(folder: Path, entries: list[Path]) -> list[Path]:
     """Entries whose names differ only in their numbers are a series. Beside one series, odd names are strays."""
     stems = Counter(entry.stem for entry in entries)
@@ -86,9 +97,9 @@ def _main_series(folder: Path, entries: list[Path]) -> list[Path]:
 
 def _pattern(group: list[Path]) -> str:
     names = [entry.name for entry in group]
-    start = os.path.commonprefix(names).rstrip("0123456789")
-    end = os.path.commonprefix([name[len(start) :][::-1] for name in names])[::-1].lstrip("0123456789")
-    return f"{start}*{end}"
+    start = commonprefix(names).rstrip("0123456789")  # noqa: RUF071, these are names
+    end = commonprefix([name[len(start) :][::-1] for name in names])[::-1]  # noqa: RUF071
+    return f"{start}*{end.lstrip('0123456789')}"
 
 
 def _gaps(members: list[Path]) -> list[str]:
@@ -96,7 +107,7 @@ def _gaps(members: list[Path]) -> list[str]:
     numbers = [[int(digits) for digits in re.findall(r"\d+", member.stem)] for member in members]
     if not all(numbers) or len({tuple(found[:-1]) for found in numbers}) > 1:
         return []
-    steps = [after[-1] - before[-1] for before, after in zip(numbers, numbers[1:], strict=False)]
+    steps = [after[-1] - before[-1] for before, after in pairwise(numbers)]
     jumps = [place for place, step in enumerate(steps) if step > 1]
     if not jumps or 2 * len(jumps) >= len(steps):
         return []

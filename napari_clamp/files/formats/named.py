@@ -24,7 +24,8 @@ def choose_array(arrays: Mapping[str, Stored], path: Path, settings: Settings) -
         if names := matching(numeric, settings.dataset.strip("/")):
             members = [numeric[name] for name in names]
             return stack_of(path, names, members, lambda index, box: members[index].read(box), settings)
-    candidates = {name: array for name, array in numeric.items() if _could_be_frames(array)} or numeric
+    best = max(map(_likeness_to_frames, numeric.values()), default=0)
+    candidates = {name: array for name, array in numeric.items() if _likeness_to_frames(array) == best}
     if not candidates:
         raise InputError(f"{path}: holds no array of numbers. Save the frames in it as a plain numeric array.")
     if len(candidates) == 1 and settings.dataset is None:
@@ -42,8 +43,8 @@ def choose_array(arrays: Mapping[str, Stored], path: Path, settings: Settings) -
     )
 
 
-def _could_be_frames(array: Stored) -> bool:
-    return sum(length >= SMALLEST_SIDE for length in array.shape) >= 2
+def _likeness_to_frames(array: Stored) -> int:
+    return (len(array.shape) >= 2) + (sum(length >= SMALLEST_SIDE for length in array.shape) >= 2)
 
 
 def _numbered_series(arrays: Mapping[str, Stored]) -> list[str]:

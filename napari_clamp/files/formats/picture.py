@@ -1,6 +1,5 @@
 """One frame as PNG, BMP, JPEG or PGM."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -20,11 +19,10 @@ _PNG_BIT_DEPTH = 24  # its place in the file
 def open_picture(path: Path, settings: Settings) -> Iterator[Stored]:
     from PIL import Image
 
-    with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
-        try:
-            image = Image.open(path)
-        except Image.DecompressionBombError:
-            raise InputError(f"{path}: has too many pixels to hold in memory. Crop it, or save it as TIFF.") from None
+    try:
+        image = Image.open(path)
+    except Image.DecompressionBombError:
+        raise InputError(f"{path}: has too many pixels to hold in memory. Crop it, or save it as TIFF.") from None
     with image:
         if image.format == "PNG" and getattr(image, "n_frames", 1) > 1:
             raise InputError(f"{path}: is an animation. Save its frames as separate files, or as one TIFF.")

@@ -114,10 +114,10 @@ def _by_page(pages: list[Any], shape: tuple[int, ...], dtype: np.dtype, path: Pa
 def _named_axes(series: Any, stored: Stored, path: Path) -> str | None:
     """Of two stacking axes the outer is the look and the inner the frame, whatever they are called."""
     names, shape = series.axes, stored.shape
-    if series.kind == "shaped" and "Q" in names:
-        # An array saved with no word on its axes. Only a colour axis after frame-like y and x can be trusted.
-        if not names.endswith("S") or (len(shape) == 4 and shape[2] < min(shape[:2])):
-            return None
+    # Q marks an array saved with no word on its axes. Of those, only colour after a frame-like y and x is trusted.
+    in_colour = names.endswith("S") and not (len(shape) == 4 and shape[2] < min(shape[:2]))
+    if series.kind == "shaped" and "Q" in names and not in_colour:
+        return None
     letters = [
         name.lower() if name in "YX" else "-" if length == 1 else "n" for name, length in zip(names, shape, strict=True)
     ]
