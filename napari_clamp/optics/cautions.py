@@ -1,7 +1,7 @@
 """Faults of a recording that do not stop a reconstruction, but that the user should know of."""
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from napari_clamp.model import Pupil
 from napari_clamp.optics.disk import carrier, clear_of_sidebands, inside, mirrored, power

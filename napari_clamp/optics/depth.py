@@ -1,7 +1,7 @@
 """Move a scene to the middle of the depth range, which is circular."""
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 FAINTEST = 0.003  # of the brightest depth's power: anything fainter counts as empty
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from napari_clamp.model import Pupil
 from napari_clamp.optics.coarse import blurred, coarsened, relative_scatter, round_part

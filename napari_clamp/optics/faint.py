@@ -1,7 +1,7 @@
 """A view of the spectrum for sparse scenes, whose light is lost in the mean power but stands out in a few voxels."""
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from napari_clamp.optics.disk import mirrored, power
 from napari_clamp.optics.frames import Frames

@@ -1,7 +1,7 @@
 """The variance of one complex sample's noise."""
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from napari_clamp.model import Pupil
 from napari_clamp.optics.disk import clear_of_sidebands, distance, power

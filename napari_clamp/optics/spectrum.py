@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from napari_clamp.optics.disk import Window
 from napari_clamp.optics.frames import Frames
@@ -39,21 +39,26 @@ def survey(frames: Frames) -> Survey:
 
 
 def demodulate(frames: Frames, window: Window, beam: np.ndarray | None) -> np.ndarray:
-    """The window of each used frame's orthonormal DFT, as (look, frame, y, x), less the reference beam if given."""
-    width = frames.shape[1]
-    # A real frame's DFT is stored for fx >= 0 only. The rest is the conjugate of its mirror image.
-    negative = window.columns > width // 2
-    stored = np.where(negative, width - window.columns, window.columns)
+    """The window of each used frame's spectrum, as (look, frame, y, x), less the reference beam if it is given."""
     samples = np.empty((len(frames), frames.used.sum(), *window.aperture.shape), np.complex64)
     for out, look in zip(samples, frames, strict=True):
         if beam is not None:
             look -= beam
-        columns = fft.rfft(look, norm="ortho").take(stored, axis=2)
-        if negative.any():
-            columns.imag *= np.where(negative, np.float32(-1), np.float32(1))
-        spectra = fft.fft(columns, axis=1, norm="ortho", overwrite_x=True)
-        np.multiply(spectra.take(window.rows, axis=1), window.aperture, out=out)
+        out[:] = cut_spectra(look, window)
     return samples
+
+
+def cut_spectra(images: np.ndarray, window: Window) -> np.ndarray:
+    """The window of the orthonormal DFT of real (frame, y, x) images, transforming no column outside it."""
+    width = images.shape[2]
+    # A real row's DFT is stored for fx >= 0 only. The rest is the conjugate of its mirror image.
+    negative = window.columns > width // 2
+    columns = fft.rfft(images, norm="ortho").take(np.where(negative, width - window.columns, window.columns), axis=2)
+    if negative.any():
+        columns.imag *= np.where(negative, np.float32(-1), np.float32(1))
+    spectra = fft.fft(columns, axis=1, norm="ortho").take(window.rows, axis=1)
+    spectra *= window.aperture
+    return spectra
 
 
 def summed_power(spectra: np.ndarray) -> np.ndarray:

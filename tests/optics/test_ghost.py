@@ -50,3 +50,16 @@ def test_a_surface_at_zero_depth_survives_a_fixed_pattern(lab, looks):
     found = lab.measure(holograms, center_depth=False)
     kept = np.sum(abs(found.samples.mean(axis=1)) ** 2) / np.sum(abs(made.spectra.mean(axis=1)) ** 2)
     assert kept == pytest.approx(1, abs=0.05)
+
+
+def test_two_returns_in_a_pixel_leave_no_ghost_at_their_difference(lab):
+    near, far = (lab.record((np.full((64, 64), depth), np.ones((64, 64))), seed=depth).spectra for depth in (9, 12))
+    field = np.fft.ifft2(np.roll(near + far, (16, 16), (2, 3)), norm="ortho")
+    holograms = abs(10 + field / 7) ** 2 + np.random.default_rng(0).normal(0, 0.5, field.shape)
+    kept, removed = (
+        lab.image(lab.measure(holograms, remove_ghost=flag, center_depth=False)).mean(axis=(1, 2))
+        for flag in (False, True)
+    )
+    assert kept[3] > 20 * kept[6]
+    assert removed[3] < 0.1 * kept[3]
+    assert removed[[9, 12]] == pytest.approx(kept[[9, 12]], rel=0.02)

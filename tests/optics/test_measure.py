@@ -218,6 +218,6 @@ def test_the_recording_is_left_as_it_was(lab, counts):
 
 
 def test_optics_loads_no_heavy_library():
-    heavy = "{'torch', 'scipy.optimize', 'scipy.ndimage', 'scipy.signal'}"
+    heavy = "{'torch', 'scipy'}"
     code = f"import sys, napari_clamp.optics; sys.exit(len({heavy} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
