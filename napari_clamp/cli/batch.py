@@ -1,0 +1,102 @@
+"""`napari-clamp batch`."""
+
+import argparse
+import glob
+import os
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from napari_clamp import files
+from napari_clamp.cli import FAILED, flags, process, terminal
+from napari_clamp.cli.parser import Parser, path
+from napari_clamp.cli.progress import Bar
+from napari_clamp.errors import InputError
+from napari_clamp.pipeline import batch
+from napari_clamp.pipeline.batch_cluster import run_on_cluster
+
+_NOT_RECORDINGS = (".toml", ".txt", ".md", ".log", ".csv", ".db", ".ini", ".ds_store")
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.usage = "%(prog)s FILE [FILE ...] -o DIR [flags]"
+    parser.add_argument(
+        "files", type=path, metavar="FILE", nargs="+",
+        help="Recordings, or patterns such as 'scans/*.tif'. A folder is one recording, of frames or looks.",
+    )  # fmt: skip
+    parser.add_argument(
+        "-o", "--output", type=path, metavar="DIR", required=True,
+        help="The folder for the results and summary.csv. What is already finished there is skipped.",
+    )  # fmt: skip
+    parser.add_argument(
+        "--format", type=_suffix, metavar="SUFFIX", action="append", default=[],
+        help=f"Also write this format beside each result: {', '.join(files.OUTPUT_FORMATS)}. Repeat it for several.",
+    )  # fmt: skip
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, as tcp://HOST:PORT.")
+    parser.add_argument("--json", action="store_true", help="Print the summary as JSON.")
+    flags.add_settings(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    settings = flags.settings_from(arguments)
+    if arguments.scheduler is not None and not arguments.scheduler.strip():
+        raise InputError("--scheduler: the address is empty. Give it as tcp://HOST:PORT, or leave the flag out.")
+    jobs = batch.plan(_recordings(arguments.files, arguments.output), arguments.output, settings, arguments.format)
+    if arguments.scheduler:
+        outcomes = run_on_cluster(jobs, arguments.scheduler, lambda note: terminal.Notes().add([note]))
+    else:
+        process.prepare_to_solve()
+        outcomes = (batch.run_job(job) for job in jobs)
+
+    summary, counts = batch.Summary(jobs), Counter[str]()
+    with Bar("Batch") as bar, closing(outcomes):
+        bar.show(0, len(jobs), f"0 of {len(jobs)}")
+        for outcome in outcomes:
+            if not counts:
+                process.settle()
+            counts[outcome.status] += 1
+            terminal.say(f"{outcome.status}: {outcome.error or f'{outcome.input} -> {outcome.output}'}")
+            if outcome.status == "done" and outcome.notes:
+                terminal.say(f"  Note: {outcome.notes}")
+            summary.add(outcome)
+            # Skipped jobs take next to no time, so counting them would spoil the estimate of the time left.
+            skipped = counts["skipped"]
+            bar.show(counts.total() - skipped, len(jobs) - skipped, f"{counts.total()} of {len(jobs)}")
+
+    totals = {status: counts[status] for status in ("done", "skipped", "failed")}
+    if arguments.json:
+        terminal.answer_json({**totals, "summary": str(summary.path), "jobs": [row._asdict() for row in summary.rows]})
+    else:
+        terminal.answer(f"{', '.join(f'{count} {status}' for status, count in totals.items())}. Wrote {summary.path}")
+    return FAILED if counts["failed"] else 0
+
+
+def _suffix(text: str) -> str:
+    if (suffix := f".{text.lower().lstrip('.')}") not in files.OUTPUT_FORMATS:
+        raise argparse.ArgumentTypeError(f"{text!r} is not one of {', '.join(files.OUTPUT_FORMATS)}")
+    return suffix
+
+
+def _recordings(named: Sequence[Path], folder: Path) -> list[Path]:
+    """Patterns are expanded here too, as Windows does not. What `scans/*` catches besides recordings is passed over."""
+    from natsort import natsorted
+
+    found = [
+        match
+        for name in named
+        for match in ([] if os.path.lexists(name) else natsorted(glob.glob(str(name), recursive=True))) or [name]  # noqa: PTH207
+    ]
+    recordings, others = [], []
+    for file in map(Path, found):
+        (others if os.path.lexists(file) and _is_no_recording(file, folder) else recordings).append(file)
+    if others:
+        listing = ", ".join(file.name for file in others[:5]) + (", and more" if len(others) > 5 else "")
+        terminal.say(f"Note: Passed over, as they are not recordings: {listing}.")
+    return recordings
+
+
+def _is_no_recording(file: Path, folder: Path) -> bool:
+    if file.is_dir():
+        return file.resolve() == folder.resolve()
+    return file.name.startswith("._") or file.name.lower().endswith(_NOT_RECORDINGS) or files.is_result(file)

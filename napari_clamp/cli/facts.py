@@ -1,0 +1,55 @@
+"""What is known of a measurement or a result, under the keys that --json prints."""
+
+from typing import Any
+
+from napari_clamp.files import format_quantity
+from napari_clamp.instrument import Instrument
+from napari_clamp.model import Geometry, Result
+from napari_clamp.pipeline.command import unit_of
+
+
+def grid_facts(shape: tuple[int, ...], geometry: Geometry) -> dict[str, Any]:
+    return {"shape": shape, "voxel_size": geometry.voxel_size, "unit": geometry.unit}
+
+
+def result_facts(result: Result) -> dict[str, Any]:
+    last = result.history[-1] if result.history else None
+    return {
+        "source": result.source,
+        "input_hash": result.input_hash,
+        "iterations": len(result.history),
+        "convergence_error": last and last.convergence_error,
+        "mu_residual": last and last.mu_residual,
+        "seconds": result.seconds,
+        "misfit": result.misfit,
+        "device": result.device,
+        **grid_facts(result.volume.shape, result.geometry),
+        "pupil": result.pupil._asdict(),
+        "noise_variance": result.noise_variance,
+        "instrument": result.instrument.model_dump(exclude_none=True),
+        "settings": result.settings.model_dump(),
+        "software_version": result.software_version,
+        "notes": result.notes,
+    }
+
+
+def describe_grid(shape: tuple[int, ...], geometry: Geometry) -> str:
+    voxels = f"{' x '.join(map(str, shape))} voxels (z, y, x)"
+    if geometry.unit != "m":
+        return voxels
+    return f"{voxels} of {' x '.join(f'{size * 1e3:.3g}' for size in geometry.voxel_size)} mm"
+
+
+def describe_instrument(instrument: Instrument) -> str:
+    figures = [
+        f"{name.replace('_', ' ')} {format_quantity(value, unit_of(Instrument.model_fields[name]))}"
+        for name, value in instrument.model_dump(exclude_none=True).items()
+    ]
+    return ", ".join(figures) or "unknown"
+
+
+def describe_run(result: Result) -> str:
+    settings, steps = result.settings, len(result.history)
+    method = settings.method if settings.method == "speckle-average" else f"{settings.method}, {settings.prior} prior"
+    ending = f", convergence error {result.history[-1].convergence_error:.2g}" if steps else ""
+    return f"{method}, {steps} iteration{'s' * (steps != 1)}{ending}, {result.seconds:.1f} s on {result.device}"

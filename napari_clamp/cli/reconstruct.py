@@ -1,0 +1,89 @@
+"""`napari-clamp reconstruct`."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from napari_clamp import files
+from napari_clamp.analysis import METRICS, score
+from napari_clamp.cli import facts, flags, inputs, process, terminal
+from napari_clamp.cli.parser import Parser, path
+from napari_clamp.cli.progress import Bar
+from napari_clamp.errors import InputError
+from napari_clamp.model import Measurement, Result
+from napari_clamp.pipeline.api import reconstruct
+from napari_clamp.settings import Settings
+
+if TYPE_CHECKING:
+    from napari_clamp.pipeline.reconstruction import Reconstruction
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.usage = "%(prog)s FILE -o OUT [-o OUT ...] [flags]"
+    formats = "; ".join(f"{suffix} {kind.description}" for suffix, kind in files.OUTPUT_FORMATS.items())
+    inputs.add_file(parser)
+    parser.add_argument(
+        "-o", "--output", type=path, metavar="OUT", action="append", required=True,
+        help=f"Where to write. Repeat it for several files. The suffix chooses the format: {formats}.",
+    )  # fmt: skip
+    parser.add_argument("--json", action="store_true", help="Print a report of the run as JSON.")
+    inputs.add_truth(parser)
+    flags.add_settings(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    request, notes = inputs.request_of(arguments), terminal.Notes()
+    outputs = list(dict.fromkeys(arguments.output))
+    for output in outputs:
+        inputs.check_output(output, [request.file, request.source, *flags.other_inputs(arguments)])
+    process.prepare_to_solve()
+    recording, measurement = inputs.open_request(request, notes)
+    truth = inputs.given_truth(arguments, recording, request.settings) if arguments.truth else None
+    del recording  # the frames may be most of the memory
+
+    result = solve(measurement, request.settings, notes)
+    save(result, outputs)
+    metrics = {} if truth is None else score(result, truth)
+    if arguments.json:
+        report = facts.result_facts(result) | {"notes": notes.said, "outputs": list(map(str, outputs))}
+        terminal.answer_json(report | ({"metrics": metrics} if metrics else {}))
+        return
+    announce(result, outputs)
+    terminal.answer_table((METRICS[key].heading(result.geometry.unit), value) for key, value in metrics.items())
+
+
+def solve(measurement: Measurement, settings: Settings, notes: terminal.Notes) -> Result:
+    """Reconstruct, with a progress bar and the notes."""
+
+    def show(run: "Reconstruction") -> None:
+        done = len(run.history)
+        if not done:
+            process.settle()
+        notes.add(run.notes)
+        status = f"iteration {done}, error {run.history[-1].convergence_error:.2g}" if done else "first pass"
+        bar.show(done + 1, done + 1 + run.remaining_iterations, status)
+
+    with Bar("Reconstructing") as bar:
+        result = reconstruct(measurement, settings, on_progress=show)
+    notes.add(result.notes)
+    return result
+
+
+def save(result: Result, outputs: Sequence[Path]) -> None:
+    """One output that fails does not cost the others."""
+    failures, written = [], []
+    for output in outputs:
+        try:
+            files.save_result(result, output)
+            written.append(f"Wrote {output}.")
+        except InputError as error:
+            failures.append(str(error))
+    if failures:
+        raise InputError("\n".join(failures + written))
+
+
+def announce(result: Result, outputs: Sequence[Path]) -> None:
+    terminal.answer(f"{facts.describe_grid(result.volume.shape, result.geometry)}: {facts.describe_run(result)}")
+    for output in outputs:
+        terminal.answer(f"Wrote {output}")

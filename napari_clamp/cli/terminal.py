@@ -1,0 +1,91 @@
+"""What the commands print. Answers go to standard output; notes and errors go to standard error."""
+
+import codecs
+import io
+import json
+import math
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def accept_any_text() -> None:
+    """A name in any script prints on any terminal: as the bytes it came in, or else as escapes."""
+    codecs.register_error("napari-clamp", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="napari-clamp")
+
+
+def plain(text: str) -> str:
+    """With control characters spelt out, so that a file's name cannot steer the terminal."""
+    return _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+
+
+def say(text: str) -> None:
+    # Losing the commentary, as when its pipe closes, is no reason to lose the work.
+    with suppress(OSError):
+        if sys.stderr is not None:
+            print(plain(text), file=sys.stderr, flush=True)
+
+
+def answer(text: str) -> None:
+    print(plain(text))
+
+
+def answer_json(value: Any) -> None:
+    """Strict JSON in ASCII, with null for a number that is not finite."""
+    print(json.dumps(_finite(value), indent=2, allow_nan=False))
+
+
+def answer_table(rows: Iterable[Sequence[object]]) -> None:
+    cells = [[plain(_cell(value)) for value in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def flush() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if stream is not None:
+            stream.flush()
+
+
+class Notes:
+    """Says each note once, though every later stage repeats the notes of those before it."""
+
+    def __init__(self) -> None:
+        self.said: list[str] = []
+
+    def add(self, notes: Iterable[str]) -> None:
+        for note in notes:
+            if note not in self.said:
+                self.said.append(note)
+                say(f"Note: {note}")
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "-" if math.isnan(value) else f"{value:.4g}"
+    return str(value)
+
+
+def _finite(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _spell(error: UnicodeError) -> tuple[str | bytes, int]:
+    try:
+        return codecs.lookup_error("surrogateescape")(error)
+    except UnicodeError:
+        return codecs.backslashreplace_errors(error)

@@ -1,0 +1,19 @@
+"""Any failure as a plain message, for the front ends that must not show a traceback."""
+
+import logging
+
+from napari_clamp.errors import ClampError
+
+_SIGNS_OF_NO_MEMORY = ("out of memory", "can't allocate memory", "not enough memory")
+
+
+def explain(error: BaseException) -> str:
+    """What went wrong. A failure that nothing foresaw is also logged, with its traceback."""
+    if isinstance(error, ClampError):
+        return str(error)
+    if isinstance(error, MemoryError) or any(sign in str(error).lower() for sign in _SIGNS_OF_NO_MEMORY):
+        return "Out of memory. Try a smaller q, a crop or fewer looks, or close other programs."
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    logging.getLogger(__name__).error("Unexpected failure", exc_info=error)
+    return f"Something unexpected went wrong ({type(error).__name__}: {error})."
