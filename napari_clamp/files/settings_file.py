@@ -107,12 +107,14 @@ def _field_name(entry: Entry) -> str:
         raise InputError(f"there is no table named [{table}]. The only one is [instrument].")
     if key in ("preset", "instrument"):
         return "preset"
+    if key == "aperture_diameter":  # as its flag is named
+        return "instrument.aperture"
     is_switch = key == "aperture" and entry.text.lower() in SWITCH_WORDS and not entry.text.isdigit()
     if key in Instrument.model_fields and not is_switch:
         return f"instrument.{key}"
     if key in Settings.model_fields:
         return key  # under [instrument] too, where a line added at the end of a saved file lands
-    hint = suggestion(key, [*Instrument.model_fields, "preset", *Settings.model_fields])
+    hint = suggestion(key, [*Instrument.model_fields, "aperture_diameter", "preset", *Settings.model_fields])
     listing = f"An instrument has {', '.join(Instrument.model_fields)}; the other keys are named after the flags."
     raise InputError(f"there is no key named {key!r}. {hint or listing}")
 

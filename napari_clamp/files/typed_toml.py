@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from napari_clamp.errors import InputError
 
 _LARGEST_BYTES = 1_000_000
+_UNREADABLE = "\ufffd"
 _ASSIGNMENT = re.compile(r"""\s*([\w.\- "']+?)\s*[=:]\s*(.*)""")
 _HEADING = re.compile(r"\s*\[\s*([^\[\]]+?)\s*\]\s*(#.*)?")
 _QUOTED = re.compile(r"""["'“”„‘’](.*?)["'“”‘’]\s*(#.*)?""")
@@ -43,6 +44,8 @@ def read_entries(path: Path) -> list[Entry]:
         value, more_lines = _value(assignment[2], lines[index:])
         index += more_lines
         for key, text in _flatten(table + _plain_key(assignment[1]), value):
+            if _UNREADABLE in text:
+                raise InputError(f"{path}, line {number}: {text!r} is in an unknown encoding. Save the file as UTF-8.")
             if key in entries:
                 raise InputError(f"{path}, line {number}: {key} is already set on line {entries[key].line}. Keep one.")
             entries[key] = Entry(key, text, number)
@@ -56,21 +59,21 @@ def _decode(path: Path) -> str:
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
+        encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
+        encoding = "utf-16"
     elif b"\0" in data[:2]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     else:
-        encodings = ["utf-8", "cp1252"]  # older Notepads save µ in the second
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text and len(data) <= _LARGEST_BYTES:
-            return re.sub("[\ufeff\u200b\x1a]", "", text)
-    raise InputError(f"{path}: is not a TOML text file. Save it as plain text, in UTF-8.")
+        encoding = "utf-8"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # A code page, and there is no telling which. Signs that Windows' pages share are kept, and letters are not.
+        text = re.sub(r"[^\x00-\x7fµ²“”„‘’–\u00a0]", _UNREADABLE, data.decode("cp1252", "replace"))
+    if "\0" in text or len(data) > _LARGEST_BYTES:
+        raise InputError(f"{path}: is not a TOML text file. Save it as plain text, in UTF-8.")
+    return re.sub("[\ufeff\u200b\x1a]", "", text)
 
 
 def _value(text: str, following: list[str]) -> tuple[Any, int]:

@@ -194,6 +194,13 @@ def test_two_candidate_arrays_are_asked_about(tmp_path, holograms):
         load(path, Settings(dataset="scan"))
 
 
+def test_a_link_into_another_hdf5_file_can_be_named(tmp_path, holograms):
+    write_hdf5(tmp_path / "data.h5", {"scan": holograms})
+    with h5py.File(path := tmp_path / "master.h5", "w") as file:
+        file["entry"] = h5py.ExternalLink("data.h5", "scan")
+    assert_array_equal(load(path, Settings(dataset="entry")).frames, holograms)
+
+
 def write_cells(path, frames):
     cells = np.empty(len(frames), object)
     for index, look in enumerate(frames):

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -27,6 +30,15 @@ pixel_pitch = 20 µm
 def test_an_instrument_typed_in_any_editor(tmp_path, encoding, newline):
     (path := tmp_path / "bench.toml").write_text(TYPED, encoding, newline=newline)
     assert files.load_instrument(path) == PRESETS["paper-nut"]
+
+
+@pytest.mark.parametrize(("encoding", "word"), [("cp1251", "данные"), ("gbk", "数据"), ("cp1252", "Prüfung")])
+def test_a_code_page_is_never_guessed_for_a_name(tmp_path, encoding, word):
+    (path := tmp_path / "a.toml").write_text(f"# {word}\nq = 1 # {word}\n", encoding)
+    assert files.load_settings(path).q == 1
+    path.write_text(f'q = 1\ndataset = "{word}"\n', encoding)
+    with pytest.raises(InputError, match=r"line 2.*UTF-8"):
+        files.load_settings(path)
 
 
 def test_a_settings_file_typed_by_hand(tmp_path):
@@ -130,6 +142,16 @@ def test_quantities_are_shown_as_people_say_them():
     values = [(1550e-9, "m"), (20e-6, "m"), (1200, "m"), (0, "m"), (117.9e12, "Hz/s"), (0.5, "")]
     shown = [files.format_quantity(*value) for value in values]
     assert shown == ["1550 nm", "20 µm", "1200 m", "0 m", "117.9 THz/s", "0.5"]
+
+
+def test_the_manual_names_every_key_and_its_examples_load(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "settings.md").read_text("utf-8")
+    assert [key for key in (*Settings.model_fields, *Instrument.model_fields) if f"`{key}`" not in manual] == []
+    instruments = []
+    for example in re.findall(r"```toml\n(.*?)```", manual, re.DOTALL):
+        (path := tmp_path / "a.toml").write_text(example, "utf-8")
+        instruments.append(files.load_instrument(path))
+    assert instruments == [PRESETS["paper-nut"].model_copy(update={"aperture": 0.005}), PRESETS["paper-nut"]]
 
 
 def test_the_two_apertures_and_empty_text():

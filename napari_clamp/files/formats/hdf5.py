@@ -36,7 +36,10 @@ def open_hdf5(path: Path, settings: Settings) -> Iterator[Stored]:
                 read_truth=lambda: file["truth"][()] if "truth" in file else None,
             )
         else:
-            yield choose_array({name: as_stored(item, path) for name, item in datasets(file).items()}, path, settings)
+            found = datasets(file)
+            if settings.dataset and isinstance(linked := file.get(settings.dataset), h5py.Dataset):
+                found[settings.dataset] = linked  # links are followed only when they are named
+            yield choose_array({name: as_stored(item, path) for name, item in found.items()}, path, settings)
 
 
 def datasets(file: Any) -> dict[str, Any]:

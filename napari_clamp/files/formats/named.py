@@ -35,9 +35,10 @@ def choose_array(arrays: Mapping[str, Stored], path: Path, settings: Settings) -
     choices = [*_numbered_series(candidates), *candidates]
     listing = ", ".join(f"{name!r} ({describe(array.shape)})" for name, array in list(candidates.items())[:8])
     problem = "holds several arrays" if settings.dataset is None else f"has no array {settings.dataset!r}. It holds"
+    too_small = f"None is large enough for a hologram, which needs {SMALLEST_SIDE} pixels a side. " * (best < 2)
     raise AmbiguousInputError(
         f"{path}: {problem}: {listing}{', and more' if len(candidates) > 8 else ''}. "
-        f"Say which is the recording, as in --dataset {shlex.quote(choices[0])}.",
+        f"{too_small}Say which is the recording, as in --dataset {shlex.quote(choices[0])}.",
         "dataset",
         choices,
     )
