@@ -16,6 +16,7 @@ from napari_clamp.cli.terminal import Notes
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement, Recording, Result
 from napari_clamp.optics import measure
+from napari_clamp.optics.frames import Frames
 from napari_clamp.pipeline.comparison import truth_of
 from napari_clamp.settings import Settings
 
@@ -51,16 +52,13 @@ def open_request(request: Request, notes: Notes) -> tuple[Recording, Measurement
     if earlier is not None and source is None:
         from napari_clamp.simulation import sample
 
-        recording = sample(earlier.name)
+        recording = sample(_scene_of(earlier))
     else:
         recording = files.load(source or file, settings)
     notes.add(recording.notes)
     if earlier is None:
         return recording, _measured(recording, settings, notes)
-
-    from napari_clamp.optics.frames import input_hash
-
-    if input_hash(recording) == earlier.input_hash:
+    if _was_made_from(earlier, recording):
         # The instrument file may have been edited or left behind since.
         if earlier.instrument != recording.instrument and earlier.instrument.model_dump(exclude_none=True):
             notes.add(["The instrument is the one that the result was made with."])
@@ -98,6 +96,14 @@ def _places(output: Path) -> tuple[Path, Path]:
     return output.resolve(), output.parent.resolve()
 
 
+def _was_made_from(result: Result, recording: Recording) -> bool:
+    try:
+        # With the result's own settings, as the hash of a very large recording covers only the pixels in use.
+        return Frames(recording, result.settings).input_hash() == result.input_hash
+    except InputError:
+        return False
+
+
 def _measured(recording: Recording, settings: Settings, notes: Notes) -> Measurement:
     measurement = measure(recording, settings)
     notes.add(measurement.notes)
@@ -109,7 +115,7 @@ def _source_of(result: Result, file: Path) -> Path | None:
     if result.source is None:
         from napari_clamp.simulation import SAMPLES
 
-        if result.name in SAMPLES:
+        if _scene_of(result) in SAMPLES:
             return None
         raise InputError(f"{file}: was made from {result.name}, which was not a file. {_lend_settings(file)}")
     beside = file.with_name(result.source.replace("\\", "/").rstrip("/").rpartition("/")[2] or file.name)
@@ -117,6 +123,10 @@ def _source_of(result: Result, file: Path) -> Path | None:
         if place.exists() and not files.is_result(place):
             return place
     raise InputError(f"{file}: its recording, {result.source}, is no longer there. {_lend_settings(file)}")
+
+
+def _scene_of(result: Result) -> str:
+    return result.name.removesuffix(" (simulated)")
 
 
 def _lend_settings(file: Path) -> str:

@@ -38,9 +38,13 @@ def what_bars_a_window() -> str:
             return "There is no display to open napari on."
         if not _x_server_answers():
             return f"There is no display to open napari on: nothing answers at DISPLAY={os.environ['DISPLAY']}."
-    if not any(map(find_spec, _QT_BINDINGS)):
+    if not has_qt():
         return "napari needs Qt, which is not installed. Get it with: pip install PySide6-Essentials."
     return ""
+
+
+def has_qt() -> bool:
+    return any(map(find_spec, _QT_BINDINGS))
 
 
 def open_window(file: Path | None, demo: bool = False) -> None:

@@ -21,7 +21,7 @@ def run_on_cluster(
         if not client.nthreads():
             note(f"The cluster has no workers yet, so the jobs wait. Start one with: dask worker {address}")
         futures = {client.submit(_run_there, job, pure=False): job for job in jobs}
-        for future in as_completed(futures):
+        for future in as_completed(futures, loop=client.loop):
             job = futures[future]
             try:
                 outcome = future.result()

@@ -1,0 +1,212 @@
+import csv
+import json
+import os
+import socket
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import napari_clamp as clamp
+from napari_clamp import files
+from napari_clamp.instrument import PRESETS
+from napari_clamp.pipeline import batch, batch_cluster
+
+AVERAGE = ("--method", "speckle-average")
+
+
+@pytest.fixture
+def save(train):
+    """Saves recordings that all differ."""
+    saved = []
+
+    def save(*names):
+        for name in map(Path, names):
+            name.parent.mkdir(exist_ok=True)
+            saved.append(name)
+            with name.open("wb") as file:
+                (np.savez if name.suffix == ".npz" else np.save)(file, train.frames.astype(np.uint16) * len(saved))
+        return names
+
+    return save
+
+
+def summary(column):
+    with Path("out/summary.csv").open(encoding="utf-8-sig") as table:
+        return [row[column] for row in csv.DictReader(table)]
+
+
+def test_it_carries_on_past_bad_files_and_says_so(cli, save):
+    save("a.npy", "c.npy")
+    Path("b.npy").write_bytes(Path("a.npy").read_bytes()[:999])
+    files.save_settings(clamp.Settings(prior="tv", iterations=1, q=1), "run.toml")
+    ended = cli("batch", "a.npy", "b.npy", "c.npy", "d.npy", "-o", "out", "--settings", "run.toml", "--format", "npy")
+    assert ended.status == 1
+    assert "2 done, 0 skipped, 2 failed" in ended.out
+    assert "100% 4 of 4" in ended.err
+    assert summary("status") == ["done", "failed", "done", "failed"]
+    assert "truncated" in summary("error")[1]
+    np.testing.assert_array_equal(
+        np.load("out/c.npy"), clamp.reconstruct("c.npy", prior="tv", iterations=1, q=1).volume
+    )
+
+
+def test_after_being_stopped_it_does_only_what_is_left(cli, save, monkeypatch):
+    words = ["batch", *save("a.npy", "b.npy", "c.npy"), "-o", "out", *AVERAGE]
+
+    def stop_at_b(measurement, settings):
+        if measurement.name == "b":
+            raise KeyboardInterrupt
+        return clamp.reconstruct(measurement, settings)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(batch, "reconstruct", stop_at_b)
+        assert cli(*words).status == 130
+    assert summary("status") == ["done", "waiting", "waiting"]
+    before, seconds = Path("out/a.clamp").stat(), summary("seconds")[0]
+    assert cli(*words).status == 0
+    assert summary("status") == ["skipped", "done", "done"]
+    assert (Path("out/a.clamp").stat().st_mtime_ns, summary("seconds")[0]) == (before.st_mtime_ns, seconds)
+
+
+def test_work_is_redone_when_the_input_the_instrument_or_the_settings_change_or_a_result_is_damaged(cli, save):
+    words = ["batch", *save("a.npy", "b.npy", "c.npy", "d.npy"), "-o", "out", *AVERAGE]
+    cli(*words)
+    earlier = Path("a.npy").stat()
+    save("a.npy")
+    os.utime("a.npy", ns=(earlier.st_atime_ns, earlier.st_mtime_ns))
+    files.save_instrument(PRESETS["paper-car"], "b.toml")
+    os.truncate("out/c.clamp", 3000)
+    Path("d.npy").touch()
+    cli(*words)
+    assert summary("status") == ["done", "done", "done", "skipped"]
+    cli(*words, "--q", 1)
+    assert summary("status") == ["done"] * 4
+    assert summary("output") == ["a.clamp", "b.clamp", "c.clamp", "d.clamp"]
+
+
+def test_a_missing_or_outdated_export_is_made_from_the_finished_result(cli, save):
+    words = ["batch", *save("a.npy"), "-o", "out", *AVERAGE]
+    cli(*words, "--format", ".npy")
+    cli(*words, "--q", 1)
+    cli(*words, "--q", 1, "--format", ".npy", "--format", "csv")
+    assert summary("status") == ["skipped"]
+    assert np.load("out/a.npy").shape == (8, 16, 16)
+    assert Path("out/a.csv").exists()
+
+
+def test_no_two_recordings_share_a_name_in_one_batch_or_across_batches(cli, save):
+    first = save("mon/scan.npy", "tue/scan.npy", "mon/x.npy", "mon/x.npz", "mon/X.npy", "mon/summary.npy", "mon/y.npy")
+    later = save("wed/y.npy", "wed/mine.npy")
+    Path("out").mkdir()
+    Path("out/mine.csv").write_text("mine")
+    owners = {}
+    for names in (first, later, first[:1]):
+        assert cli("batch", *names, names[0], "-o", "out", "--format", "csv", *AVERAGE).status == 0
+        owners |= dict(zip(names, summary("output"), strict=True))
+    assert summary("status") == ["skipped"]
+    assert [owners[name] for name in ("tue/scan.npy", "mon/y.npy")] == ["tue-scan.clamp", "y.clamp"]
+    assert len({output.casefold() for output in owners.values()} - {"summary.clamp"}) == 9
+    assert all(Path(name).samefile(clamp.load_result(f"out/{output}").source) for name, output in owners.items())
+    assert Path("out/mine.csv").read_text() == "mine"
+
+
+def test_a_name_is_not_a_formula_in_the_summary(cli, save):
+    cli("batch", *save("=1+1.npy"), "-o", "out", *AVERAGE)
+    assert summary("output") == ["'=1+1.clamp"]
+
+
+def test_a_pattern_is_expanded_and_what_is_no_recording_is_passed_over(cli, save):
+    save("scans/s10.npy", "scans/s2.npy")
+    for name in ("notes.txt", "Thumbs.db"):
+        Path("scans", name).write_text("words")
+    for status in ("done", "skipped"):
+        jobs = cli("batch", "scans/*", "-o", "scans", "--json", *AVERAGE).json["jobs"]
+        assert [(job["output"], job["status"]) for job in jobs] == [("s2.clamp", status), ("s10.clamp", status)]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["scan.npy", "-o", ".", "--format", "npy"], "folder of their own"),
+        ([".", "-o", "out"], "inside"),
+        (["scan.npy", "-o", "out", "--format", "gif"], ".ply"),
+        (["scan.npy", "-o", "out", "--q", "0"], "--q"),
+    ],
+)
+def test_a_batch_that_cannot_start_is_refused(cli, scan, words, cause):
+    assert cli("batch", *words).refused(cause)
+
+
+def test_the_cluster_extra_is_named_where_it_is_missing(cli, scan, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert cli("batch", scan, "-o", "out", "--scheduler", "unused://").refused("[cluster]")
+
+
+def test_a_scheduler_that_does_not_answer_is_named(cli, scan, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(batch_cluster, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        assert cli("batch", scan, "-o", "out", "--scheduler", address).refused(address, "no Dask scheduler")
+
+
+def test_no_result_is_lost_when_a_worker_is_killed_midway(cli, save, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    import psutil
+
+    names = save("a.npy", "b.npy", "c.npy", "d.npy")
+    Path("bad.npy").touch()
+    held = tmp_path / "held"
+
+    def hold_c_once():
+        """The first worker to take c stops between solving and saving, until it is killed."""
+        from napari_clamp.pipeline import batch
+
+        solve = batch.reconstruct
+
+        def solve_and_hold(measurement, settings):
+            result = solve(measurement, settings)
+            if measurement.name == "c" and not held.exists():
+                held.with_suffix(".new").write_text(str(os.getpid()))
+                held.with_suffix(".new").rename(held)
+                time.sleep(120)
+            return result
+
+        batch.reconstruct = solve_and_hold
+
+    def kill_the_holder():
+        while not (held.exists() or over.wait(0.05)):
+            pass
+        if held.exists():
+            psutil.Process(int(held.read_text())).kill()
+
+    over, killer = threading.Event(), threading.Thread(target=kill_the_holder)
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        client.run(hold_c_once)
+        killer.start()
+        try:
+            ended = cli("batch", *names, "bad.npy", "-o", "out", "--scheduler", cluster.scheduler_address, "--json",
+                        *AVERAGE)  # fmt: skip
+        finally:
+            over.set()
+            killer.join()
+    assert held.exists(), ended.err
+    assert not psutil.pid_exists(int(held.read_text()))
+    assert (ended.status, json.loads(ended.out)["failed"]) == (1, 1)
+    assert summary("status")[2:5:2] == ["done", "failed"]
+    for name, output in zip(names, summary("output"), strict=False):
+        expected = clamp.reconstruct(name, method="speckle-average").volume
+        np.testing.assert_allclose(clamp.load_result(f"out/{output}").volume, expected, atol=1e-5 * expected.max())
