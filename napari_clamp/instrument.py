@@ -8,14 +8,14 @@ class Instrument(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    wavelength: float | None = Field(None, gt=0, json_schema_extra={"unit": "m"})
-    range: float | None = Field(None, gt=0, json_schema_extra={"unit": "m"})
-    aperture: float | None = Field(None, gt=0, json_schema_extra={"unit": "m"})
-    frequency_step: float | None = Field(None, gt=0, json_schema_extra={"unit": "Hz"})
-    chirp_rate: float | None = Field(None, gt=0, json_schema_extra={"unit": "Hz/s"})
-    frame_rate: float | None = Field(None, gt=0, json_schema_extra={"unit": "Hz"})
-    focal_length: float | None = Field(None, gt=0, json_schema_extra={"unit": "m"})
-    pixel_pitch: float | None = Field(None, gt=0, json_schema_extra={"unit": "m"})
+    wavelength: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "m"})
+    range: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "m"})
+    aperture: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "m"})
+    frequency_step: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "Hz"})
+    chirp_rate: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "Hz/s"})
+    frame_rate: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "Hz"})
+    focal_length: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "m"})
+    pixel_pitch: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "m"})
 
     @property
     def step(self) -> float | None:

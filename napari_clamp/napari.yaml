@@ -7,6 +7,12 @@ contributions:
     - id: napari-clamp.dock
       title: Reconstruct lidar holograms
       python_name: napari_clamp.viewer.dock:ClampDock
+    - id: napari-clamp.compare
+      title: Compare reconstruction methods
+      python_name: napari_clamp.viewer.compare.dock:CompareDock
+    - id: napari-clamp.simulate
+      title: Simulate holograms of a scene or a mesh
+      python_name: napari_clamp.viewer.simulate_dock:SimulateDock
     - id: napari-clamp.read_result
       title: Open a CLAMP result
       python_name: napari_clamp.viewer.contributions:get_reader
@@ -25,6 +31,10 @@ contributions:
   widgets:
     - command: napari-clamp.dock
       display_name: CLAMP
+    - command: napari-clamp.compare
+      display_name: CLAMP Compare
+    - command: napari-clamp.simulate
+      display_name: CLAMP Simulate
   readers:
     - command: napari-clamp.read_result
       filename_patterns: ["*.clamp", "*.clamp.h5"]

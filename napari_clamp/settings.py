@@ -26,7 +26,7 @@ class Tuning(NamedTuple):
 # A method's first prior is its default.
 TUNINGS: dict[Method, dict[Prior, Tuning]] = {
     "clamp": {
-        "guided": Tuning(0.003, 1.0, 100, 0.02, 2),
+        "guided": Tuning(0.003, 4.0, 100, 0.03, 2),
         "denoiser": Tuning(0.1, 1.0, 20, 0.005, 9),
         "tv": Tuning(0.02, 0.01, 40, 0.002, 9),
         "l21": Tuning(0.02, 0.1, 20, 0.002, 9),

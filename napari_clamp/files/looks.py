@@ -15,24 +15,25 @@ def find_looks(stack: Stored, name: str) -> tuple[int, str]:
     total = stack.shape[1]
     examinable = 4 <= total <= _MOST_EXAMINED and min(stack.shape[2:]) >= SMALLEST_SIDE
     count, changes = evidence.count_looks(evidence.likeness(stack, 1)) if examinable else evidence.Looks(None)
-    if count and count > 1:
-        return count, (
-            f"The speckle changes every {total // count} frames, so the {total} frames were read as {count} looks. "
-            "If not, set --looks."
-        )
-    if count and total <= LONGEST_LOOK:
+    if count == 1 and total <= LONGEST_LOOK:
         return 1, f"The {total} frames share their speckle, so they were read as one look. If not, set --looks."
-    if total <= SHORT_STACK and not changes:
+    if total <= SHORT_STACK and not changes and not count:
         return (
             1,
             f"Nothing tells how many looks the {total} frames hold, so they were read as one. If not, set --looks.",
         )
-    uneven = f" The speckle changes unevenly, at frames {', '.join(map(str, changes[:8]))}: are frames missing?"
+    hint, choices = "", _divisors(total)
+    if count and count > 1:
+        # Only a hint: a knock to the target changes the speckle too, and correlated looks hardly do.
+        hint = f" The speckle changes every {total // count} frames, which suggests --looks {count}."
+        choices.sort(key=lambda looks: looks != count)
+    elif changes:
+        hint = f" The speckle changes unevenly, at frames {', '.join(map(str, changes[:8]))}: are frames missing?"
     raise AmbiguousInputError(
         f"{name}: holds {total} frames, and does not say how many looks they are. Say so with --looks N, "
-        f"where N divides {total}.{uneven if changes else ''}",
+        f"where N divides {total}.{hint}",
         "looks",
-        [str(count) for count in _divisors(total)],
+        [str(looks) for looks in choices],
     )
 
 

@@ -27,6 +27,16 @@ def saturation(frames: Frames) -> list[str]:
     return notes
 
 
+def blank_frames(frames: Frames) -> list[str]:
+    """Frames that the camera dropped. They lower the noise estimate, and spread a haze in depth."""
+    blank = np.array([look.min(axis=(1, 2)) == look.max(axis=(1, 2)) for look in frames.raw()])
+    if not blank.any():
+        return []
+    look, frame = np.argwhere(blank)[0]
+    first = f"look {frames.look_numbers[look]}, frame {np.flatnonzero(frames.used)[frame]}"
+    return [f"Blank frames: {blank.sum()} of {blank.size}, the first being {first}. Leave out that look or frame."]
+
+
 def overlaps(pupil: Pupil, spectrum: np.ndarray, noise: float) -> list[str]:
     """Whether the twin, or enough of the halo to matter, lies in the pupil."""
     notes, disk = [], inside(spectrum.shape, pupil)
@@ -39,7 +49,7 @@ def overlaps(pupil: Pupil, spectrum: np.ndarray, noise: float) -> list[str]:
     clear[0], clear[:, 0] = False, False
     halo = radial_mean(spectrum, clear)[disk].mean() - noise
     bright = halo > max(HALO_SHARE * (spectrum[disk].mean() - noise), 0.1 * noise)
-    if carrier(pupil) < 1.1 * pupil.radius or (carrier(pupil) < 3 * pupil.radius and bright):
+    if carrier(pupil) < 1.1 * pupil.radius or (carrier(pupil) < 2.9 * pupil.radius and bright):
         notes.append(
             "The pupil overlaps the halo round zero frequency, which can leave a false surface at zero depth. "
             "Make the pupil smaller, or record with a stronger or more tilted reference beam."
@@ -60,7 +70,7 @@ def correlated_looks(samples: np.ndarray, aperture: np.ndarray, noise: float) ->
     if (correlation := min(shared / signal, 1)) < CORRELATION:
         return []
     # A few bright points agree from look to look by chance, so count how many voxels the light is spread over.
-    image = sum(power(fft.ifftn(look, norm="ortho")) for look in samples).astype(float) / len(samples)
+    image = sum((power(fft.ifftn(look, norm="ortho")) for look in samples), np.zeros(samples.shape[1:])) / len(samples)
     voxels = signal**2 / ((image - noise * aperture.mean()) ** 2).sum()
     if correlation < 3 / np.sqrt(voxels):
         return []

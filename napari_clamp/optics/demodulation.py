@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from napari_clamp.errors import InputError
+from napari_clamp.files import overrule
 from napari_clamp.instrument import Instrument
 from napari_clamp.model import Measurement, Recording
 from napari_clamp.optics.cautions import correlated_looks
 from napari_clamp.optics.depth import centring_shift, move_away
 from napari_clamp.optics.disk import is_default_sideband, offsets, twin
-from napari_clamp.optics.frames import Frames, input_hash
+from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.grid import unit_notes
 from napari_clamp.optics.holograms import PupilData, from_holograms
 from napari_clamp.optics.pupil_data import from_pupil_data, pupil_power
@@ -25,7 +26,7 @@ SAFE_SCALES = (1e-30, 1e30)  # within which samples neither overflow nor lose di
 
 def measure(recording: Recording, settings: Settings) -> Measurement:
     """Demodulate a recording, following every setting of the stage "measure"."""
-    instrument = _overruled(recording.instrument, settings.instrument)
+    instrument = overrule(recording.instrument, settings.instrument or Instrument())
     with _naming(recording):
         frames = Frames(recording, settings)
         data = from_pupil_data(frames, settings) if frames.is_complex else from_holograms(frames, settings)
@@ -59,7 +60,7 @@ def measure(recording: Recording, settings: Settings) -> Measurement:
         depth_shift=shift,
         name=recording.name,
         source=recording.source,
-        input_hash=input_hash(recording),
+        input_hash=frames.input_hash(),
     )
     return replace(measurement, notes=(*recording.notes, *notes, *unit_notes(measurement)))
 
@@ -78,14 +79,6 @@ def _naming(recording: Recording) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{recording.source or recording.name}: {error}") from None
-
-
-def _overruled(recorded: Instrument, given: Instrument | None) -> Instrument:
-    changes = given.model_dump(exclude_none=True) if given else {}
-    merged = recorded.model_copy(update=changes)
-    # Rates that the user gives must not lose to a step that the file gives.
-    new_rates = changes.keys() & {"chirp_rate", "frame_rate"} and merged.chirp_rate and merged.frame_rate
-    return merged.model_copy(update={"frequency_step": changes.get("frequency_step")}) if new_rates else merged
 
 
 def _refocus(data: PupilData, distance: float, instrument: Instrument, shape: tuple[int, int]) -> None:

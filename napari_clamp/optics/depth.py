@@ -3,7 +3,8 @@
 import numpy as np
 from numpy import fft
 
-FAINTEST = 0.003  # of the brightest depth's power: anything fainter counts as empty
+GHOST = 0.02  # share of all the power, under which a plane at zero depth is not taken for the scene
+BODY, TRACE = 0.02, 0.003  # shares of the brightest depth's power
 
 
 def centring_shift(samples: np.ndarray, aperture: np.ndarray, used: np.ndarray) -> int:
@@ -22,13 +23,22 @@ def centring_shift(samples: np.ndarray, aperture: np.ndarray, used: np.ndarray) 
     chance = 7 * profile.min() / np.sqrt(count)
     if excess.max() <= chance:
         return 0
+    if excess[0] < GHOST * excess.sum():  # so that the scene lies at one place whether or not its ghost was removed
+        excess[[-1, 0, 1]] = np.minimum(excess[[-1, 0, 1]], excess[[-2, 2]].max())
     # Frames left out spread a haze over every depth.
     haze = 2 * (1 - used.mean()) * excess.sum() / frames
-    occupied = np.flatnonzero(excess >= min(max(chance, FAINTEST * excess.max(), haze), excess.max() / 2))
-    gaps = np.diff(occupied, append=occupied[0] + frames)
-    widest = gaps.argmax()
-    seam = occupied[widest] + gaps[widest] // 2
-    return int(frames // 2 - (frames // 2 + seam) % frames)
+    body, trace = (excess >= min(max(chance, share * excess.max(), haze), excess.max() / 2) for share in (BODY, TRACE))
+    # Traces come and go with the noise, so they have a say only where the seam would cut them.
+    seam = _middle_of_widest_gap(body)
+    if trace.take([seam - 1, seam], mode="wrap").any() and not trace.all():
+        seam = _middle_of_widest_gap(trace)
+    return frames // 2 - (frames // 2 + seam) % frames
+
+
+def _middle_of_widest_gap(occupied: np.ndarray) -> int:
+    depths = np.flatnonzero(occupied)
+    gaps = np.diff(depths, append=depths[0] + len(occupied))
+    return int(depths[gaps.argmax()] + gaps.max() // 2)
 
 
 def move_away(samples: np.ndarray, cells: int) -> None:

@@ -72,8 +72,8 @@ class Window(NamedTuple):
 
     @classmethod
     def around(cls, pupil: Pupil, aperture: np.ndarray) -> "Window":
-        rows = _span(pupil.fy, aperture.any(axis=1))
-        columns = _span(pupil.fx, aperture.any(axis=0))
+        rows = _span(pupil.fy, aperture.sum(axis=1) > 0)
+        columns = _span(pupil.fx, aperture.sum(axis=0) > 0)
         return cls(rows, columns, aperture[np.ix_(rows, columns)])
 
     def cut(self, spectrum: np.ndarray) -> np.ndarray:

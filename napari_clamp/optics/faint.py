@@ -1,5 +1,7 @@
 """A view of the spectrum for sparse scenes, whose light is lost in the mean power but stands out in a few voxels."""
 
+from functools import reduce
+
 import numpy as np
 from numpy import fft
 
@@ -15,7 +17,7 @@ def gated_spectrum(frames: Frames) -> np.ndarray | None:
     """
     if frames.used.sum() < 4:
         return None
-    brightness = sum(power(_by_depth(look, frames.used)) for look in frames)
+    brightness = reduce(np.add, (power(_by_depth(look, frames.used)) for look in frames))
     for axis in (1, 2):
         brightness = 2 * brightness + np.roll(brightness, 1, axis) + np.roll(brightness, -1, axis)
     level = np.median(brightness[:, ::2, ::2])

@@ -3,7 +3,6 @@
 import hashlib
 import math
 from collections.abc import Iterator
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,9 +10,7 @@ from napari_clamp.errors import InputError
 from napari_clamp.model import Recording
 from napari_clamp.settings import Settings
 
-HASHED_PIXELS = 2**24  # at a time
-# A recording too large for memory is read through once, not at every change of crop.
-_HASHES_OF_FILES: WeakKeyDictionary[Recording, str] = WeakKeyDictionary()
+LARGEST_HASHED = 2**30  # bytes
 
 
 class Frames:
@@ -52,6 +49,18 @@ class Frames:
         """Each look's used frames, with the values that were recorded."""
         return (look if self.is_complex else look.real for look in self._stored())
 
+    def input_hash(self) -> str:
+        """SHA-256 of the recording's shape, type and values, whatever their byte order or layout in memory.
+
+        Of a very large recording only the pixels in use count, as a crop is there to avoid reading the rest.
+        """
+        array, kind = self._array, self._array.dtype.newbyteorder("<")
+        digest = hashlib.sha256(f"{kind.name} {' '.join(map(str, array.shape))}\n".encode())
+        whole = math.prod(array.shape) * kind.itemsize <= LARGEST_HASHED
+        for look in (array[number] for number in range(len(array))) if whole else self._stored():
+            digest.update(np.ascontiguousarray(look, kind).data)
+        return digest.hexdigest()
+
     def _stored(self) -> Iterator[np.ndarray]:
         for number in self.look_numbers:
             # One index, so that frames which are still in their file are read no further than the crop.
@@ -69,25 +78,6 @@ class Frames:
                     f"look {number}, frame {frame} holds NaN or infinite values. Leave it out, or crop them away."
                 )
         return min(extremes), max(extremes)
-
-
-def input_hash(recording: Recording) -> str:
-    """SHA-256 of the whole recording's shape, type and values, whatever their byte order or layout in memory."""
-    if type(recording.frames) is np.ndarray:
-        return _digest(recording.frames)
-    if recording not in _HASHES_OF_FILES:
-        _HASHES_OF_FILES[recording] = _digest(recording.frames)
-    return _HASHES_OF_FILES[recording]
-
-
-def _digest(array: np.ndarray) -> str:
-    looks, frames, height, width = array.shape
-    kind, chunk = array.dtype.newbyteorder("<"), max(HASHED_PIXELS // (height * width), 1)
-    digest = hashlib.sha256(f"{kind.name} {looks} {frames} {height} {width}\n".encode())
-    for look in range(looks):
-        for start in range(0, frames, chunk):
-            digest.update(np.ascontiguousarray(array[look, start : start + chunk], kind).data)
-    return digest.hexdigest()
 
 
 def _cropped(shape: tuple[int, ...], crop: tuple[int, int, int, int] | None) -> tuple[slice, slice]:

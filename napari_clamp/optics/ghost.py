@@ -11,11 +11,14 @@ from napari_clamp.model import Pupil
 from napari_clamp.optics.coarse import blurred
 from napari_clamp.optics.disk import Window, carrier, clear_of_sidebands, distance, power
 from napari_clamp.optics.edge import radial_mean
+from napari_clamp.optics.noise import quiet_bins
 from napari_clamp.optics.spectrum import Survey, cut_spectra, smooth_part, summed_power
 
 ROUNDS = 6
 SIGNIFICANCE = 4.0  # standard deviations
 FEWEST_BINS = 64
+HOT = 7.0  # standard deviations
+MOST_HOT_PIXELS = 200
 
 
 def remove_ghost(samples: np.ndarray, window: Window, pupil: Pupil, spectra: Survey, noise: float) -> None:
@@ -26,14 +29,17 @@ def remove_ghost(samples: np.ndarray, window: Window, pupil: Pupil, spectra: Sur
     if clear.sum() < FEWEST_BINS:
         return
     stills, halo = fft.fft2(spectra.stills, norm="ortho"), clear & (distance(shape) < 2 * pupil.radius)
-    # The halo is twice as wide as the pupil.
-    if carrier(pupil) < 3 * pupil.radius and halo.sum() >= FEWEST_BINS:
+    # The halo is twice as wide as the pupil, and fades to nothing at its rim.
+    if carrier(pupil) < 2.9 * pupil.radius and halo.sum() >= FEWEST_BINS:
         ghost, strength = _self_interference(samples, stills, window, halo, spectra.beam)
         stills -= ghost
         samples -= window.cut(ghost)[:, None]
         if strength.any() and _beats_matter(spectra, window, clear, noise):
             _remove_beats(samples, window, strength)
     if count > 1:  # a single frame's pattern cannot be told from its noise, which the solver allows for
+        hot = _hot_pixels(stills.mean(axis=0), quiet_bins(shape, pupil))
+        stills -= hot
+        samples -= window.cut(hot)
         samples -= _fixed_pattern(samples.mean(axis=(0, 1)), stills, window, clear, noise / count)
 
 
@@ -71,8 +77,8 @@ def _as_surveyed(images: np.ndarray) -> np.ndarray:
 
 def _on_camera(samples: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The field at the camera's pixels, but for a tilt of its phase."""
-    field = np.zeros((len(samples), *shape), np.complex64)  # NumPy's own padding is twice as slow
-    columns = field[:, :, : samples.shape[2]]
+    field: np.ndarray = np.zeros((len(samples), *shape), np.complex64)  # NumPy's own padding is twice as slow
+    columns: np.ndarray = field[:, :, : samples.shape[2]]
     columns[:, : samples.shape[1]] = samples
     fft.ifft(columns, axis=1, norm="ortho", out=columns)
     return fft.ifft(field, axis=2, norm="ortho", out=field)
@@ -98,6 +104,25 @@ def _remove_beats(samples: np.ndarray, window: Window, strength: np.ndarray) -> 
     for look in samples:
         intensity = power(_on_camera(look, strength.shape))
         look -= cut_spectra((intensity - intensity.mean(axis=0)) * strength, window)
+
+
+def _hot_pixels(still: np.ndarray, quiet: np.ndarray) -> np.ndarray:
+    """The spectrum of the single pixels that stand out in the quiet bins, taken one at a time, brightest first."""
+    image, spread = fft.ifft2(still * quiet, norm="ortho").real, fft.ifft2(quiet).real
+    pixels = np.zeros(image.shape, np.float32)
+    for _ in range(MOST_HOT_PIXELS):
+        peak = np.unravel_index(abs(image).argmax(), image.shape)
+        if abs(image[peak]) <= HOT * 1.5 * np.median(abs(image[::2, ::2])):
+            break
+        excess = image[peak] / spread[0, 0]
+        pixels[peak] += excess
+        image = image - excess * np.roll(spread, peak, (0, 1))
+    # Their ripples overlap, so what is left at each is shared out among them all.
+    rows, columns = np.nonzero(pixels)
+    if len(rows):
+        overlap = spread[rows[:, None] - rows, columns[:, None] - columns]
+        pixels[rows, columns] += np.linalg.lstsq(overlap, image[rows, columns], rcond=1e-3)[0]
+    return fft.fft2(pixels, norm="ortho")
 
 
 def _fixed_pattern(

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_clamp.errors import InputError
 from napari_clamp.model import Pupil
-from napari_clamp.optics.cautions import overlaps, saturation
+from napari_clamp.optics.cautions import blank_frames, overlaps, saturation
 from napari_clamp.optics.disk import Window, inside, wrap
 from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.ghost import remove_ghost
@@ -55,7 +55,8 @@ def from_holograms(frames: Frames, settings: Settings) -> PupilData:
     noise = camera_noise(frames, changing, quiet)
     if settings.remove_ghost:
         remove_ghost(samples, window, pupil, spectra, noise)
-    notes += saturation(frames) + overlaps(pupil, spectra.total, typical_power(spectra.total[quiet]))
+    notes += blank_frames(frames) + saturation(frames)
+    notes += overlaps(pupil, spectra.total, typical_power(spectra.total[quiet]))
     return PupilData(samples, frames.used, window, pupil, frames.shape, noise, notes)
 
 
@@ -68,4 +69,5 @@ def given_pupil(figures: tuple[float, float, float], shape: tuple[int, int]) -> 
             f"the pupil ({fy:g}, {fx:g}, {radius:g}) does not fit the spectrum. Give it in cycles per pixel: "
             f"a centre from -0.5 to 0.5, and a radius from {smallest:.2g} to 0.5."
         )
-    return Pupil(*(f if abs(f) <= 0.5 else wrap(f) for f in (fy, fx)), radius)
+    fy, fx = (f if abs(f) <= 0.5 else wrap(f) for f in (fy, fx))
+    return Pupil(fy, fx, radius)

@@ -59,4 +59,7 @@ def noise_in_empty_voxels(samples: np.ndarray, aperture: np.ndarray) -> float:
     level = float(np.quantile(means, 0.1))
     for _ in range(8):
         level = float(means[means <= level * (1 + 2.5 * scatter)].mean())
-    return level
+    # Returns too faint to tell from noise raise that level, but not that of a depth with nothing at it.
+    depths = image.mean(axis=(1, 2))
+    empty = depths[depths <= depths.min() * (1 + 4 / np.sqrt(looks * aperture.sum()))]
+    return min(level, float(empty.mean())) if len(empty) > 1 else level

@@ -24,6 +24,7 @@ class LidarOperator:
         self.aperture = aperture.to(torch.complex64)
         self.shape = shape
         self.window = tuple(aperture.shape[-3:])
+        self._padded = torch.empty(0)
 
     def forward(self, field: Tensor) -> Tensor:
         frames, height, width = self.window
@@ -31,8 +32,13 @@ class LidarOperator:
         return torch.fft.fft(slices, dim=-3, norm="ortho")[..., :frames, :, :] * self.aperture
 
     def adjoint(self, samples: Tensor) -> Tensor:
-        slices = torch.fft.ifft(samples * self.aperture, self.shape[0], dim=-3, norm="ortho")
-        return torch.fft.ifft2(slices, self.shape[1:], norm="ortho")
+        _, height, width = self.window
+        padded_shape = (*samples.shape[:-3], *self.shape)
+        # Only the corner is ever written, so the zeros round it last from call to call.
+        if self._padded.shape != padded_shape:
+            self._padded = samples.new_zeros(padded_shape)
+        self._padded[..., :height, :width] = torch.fft.ifft(samples * self.aperture, self.shape[0], -3, "ortho")
+        return torch.fft.ifft2(self._padded, norm="ortho")
 
     @property
     def voxels(self) -> int:

@@ -77,4 +77,5 @@ def _is_pupil(edge: Edge, power: np.ndarray) -> bool:
 
 
 def _default_sideband(pupil: Pupil, shape: tuple[int, int]) -> Pupil:
-    return pupil if is_default_sideband(pupil, shape) else twin(pupil)
+    fy, fx, radius = map(float, pupil if is_default_sideband(pupil, shape) else twin(pupil))
+    return Pupil(0.5 if fy == -0.5 else fy, 0.5 if fx == -0.5 else fx, radius)

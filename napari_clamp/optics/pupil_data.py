@@ -75,7 +75,7 @@ def _disk_above_noise(power: np.ndarray, filled: np.ndarray) -> np.ndarray:
     """The aperture within the filled bins: a disk if one stands above the rest, else all of them."""
     if not _is_rectangle(filled):
         return filled  # it was windowed by the aperture itself
-    rows, columns = _run(filled.any(axis=1)), _run(filled.any(axis=0))
+    rows, columns = _run(filled.sum(axis=1) > 0), _run(filled.sum(axis=0) > 0)
     if (side := min(len(rows), len(columns))) < FEWEST_SAMPLES:
         return filled
     best, best_score = filled, SIGNIFICANCE * relative_scatter(power[np.ix_(rows, columns)])

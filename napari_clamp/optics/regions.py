@@ -17,9 +17,7 @@ def region(measurement: Measurement, box: tuple[float, float, float, float]) -> 
     Reflectivity, noise and depth keep their meaning, as if the camera had been that much smaller.
     """
     height, width = measurement.frame_shape
-    top, bottom, left, right = (
-        round(min(max(edge, 0), 1) * size) for edge, size in zip(box, (height,) * 2 + (width,) * 2, strict=True)
-    )
+    top, bottom, left, right = (round(edge) for edge in np.clip(box, 0, 1) * (height, height, width, width))
     shape, radius = (bottom - top, right - left), measurement.pupil.radius
     if shape == (height, width):
         return measurement

@@ -51,6 +51,10 @@ class Engine:
         """False where the answer needs no iteration."""
         return self.settings.method != "speckle-average" and not self.is_empty
 
+    @property
+    def passes_left(self) -> int:
+        return self._prior.passes_left
+
     def start(self, estimate: np.ndarray | None = None) -> None:
         """Begin from the method's own first guess, or from an estimate on any grid."""
         if estimate is not None and estimate.shape != self.shape:

@@ -94,8 +94,8 @@ class Reconstruction:
             return 0
         if tolerance == 0:
             return ceiling
-        if len(errors) < SETTLING:
-            return min(ceiling, 6 - len(errors)) if self.settings.prior == "guided" else ceiling
+        if needed := max(SETTLING - len(errors), self._engine.passes_left, 0):
+            return min(ceiling, needed) if self.settings.prior == "guided" else ceiling
         if errors[-1] <= tolerance:
             return 0
         fall = math.log(max(errors[-3], errors[-1]) / errors[-1]) / 2
@@ -201,9 +201,11 @@ class Reconstruction:
             if should_stop():
                 raise InterruptedRunError("The run was stopped.")
 
-        # The crop and the looks left out are already gone from this shape, and the frames are already in memory.
-        shape = (*measurement.samples.shape[:2], *measurement.frame_shape)
-        check_fits(shape, 0, settings.replace(crop=None, skip_looks=()), measurement.pupil.radius)
+        # Stated as a crop of the camera frame, so that a smaller crop is suggested in the camera's own pixels.
+        top, _, left, _ = settings.crop or (0, 0, 0, 0)
+        bottom, right = top + measurement.frame_shape[0], left + measurement.frame_shape[1]
+        job = settings.replace(crop=(top, bottom, left, right), skip_looks=())
+        check_fits((*measurement.samples.shape[:2], bottom, right), 0, job, measurement.pupil.radius, measurement.name)
         return Engine(measurement, settings, scale, checkpoint, self._custom_prior)
 
     @property

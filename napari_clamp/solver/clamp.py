@@ -18,7 +18,7 @@ class Clamp:
 
     def step(self, sigma2: float, rho: float, strength: float) -> Tensor:
         """One Douglas-Rachford step. Returns the convergence error and the mu-residual, still on the device."""
-        evidence = self.source((self.estimate if self.prior.leads else self.fitted) + self.prior.floor)
+        evidence = self.source(self.prior.anchor(self.estimate, self.fitted) + self.prior.floor)
         fitted = self._data_agent(self.estimate + self.dual, evidence, sigma2)
         relaxed = torch.lerp(self.estimate, fitted, 2 * rho)
         estimate = self.prior(relaxed - self.dual, strength, evidence)
@@ -32,5 +32,5 @@ class Clamp:
         """The proximal map of the sum of s x + e d² / x, which majorizes the likelihood at x = d."""
         floor, (d, e, s, _) = self.prior.floor, evidence
         fitted = convex_surrogate_prox(v + floor, s, e * d * d, sigma2).sub_(floor).clamp_(min=0)
-        # Where a leading prior says empty, so will the equilibrium. Saying it here too spares a long wait for the dual.
-        return fitted.mul_(self.estimate > 0) if self.prior.leads else fitted
+        # What the prior rules out is empty at equilibrium. Saying so here too spares a long wait for the dual.
+        return self.prior.confine(fitted)

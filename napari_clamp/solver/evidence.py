@@ -17,6 +17,7 @@ from napari_clamp.optics.operator import VOLUME_AXES
 from napari_clamp.solver.problem import Checkpoint, Problem, pupil_power
 
 TINY = 1e-30
+KEPT_BYTES = 2e9
 
 
 class Evidence(NamedTuple):
@@ -42,62 +43,73 @@ class ProbedEvidence:
     def __init__(self, problem: Problem, probes: int, seed: int, checkpoint: Checkpoint = lambda: None) -> None:
         self.problem, self.probes, self.checkpoint = problem, probes, checkpoint
         self.looks_at_once = 1
-        self.steps = 4  # from a cold start
-        device = problem.samples.device
+        self.cold = True
+        device, shape = problem.samples.device, problem.average.shape
         generator = torch.Generator().manual_seed(seed)
-        angles = 2 * math.pi * torch.rand(probes, *problem.average.shape, generator=generator).to(device)
-        self.phases = torch.stack([angles.cos(), angles.sin()], -1)
+        angles = torch.rand(probes, *shape, generator=generator).to(device).mul_(2 * math.pi)
+        self.phases = torch.view_as_real(torch.complex(angles.cos(), angles.sin_()))
         hiss = torch.randn(probes, *problem.samples.shape[1:], dtype=torch.complex64, generator=generator).to(device)
-        self.targets = torch.cat([problem.samples, hiss * problem.noise.sqrt() * problem.operator.aperture])
-        self.u = torch.zeros_like(self.targets)
+        self.probe_noise = hiss * problem.noise.sqrt() * problem.operator.aperture
+        self.u = torch.zeros(problem.looks + probes, *problem.samples.shape[1:], dtype=hiss.dtype, device=device)
         # Aᴴ u, as real pairs: multiplying those by a real volume is several times faster.
-        self.back = torch.zeros(len(self.u), *problem.average.shape, 2, device=device)
+        # Keeping it saves one transform in five, which is worth only so much memory.
+        keep = 8 * len(self.u) * shape.numel() <= KEPT_BYTES
+        self.back = torch.zeros(len(self.u), *shape, 2, device=device) if keep else None
 
     def __call__(self, d: Tensor) -> Evidence:
-        looks = self.problem.looks
-        d_pairs = torch.stack([d, d], -1)
-        e, residual = self._mean_square(0, looks, d_pairs, None)
+        problem, d_pairs = self.problem, _pairs(d)
+        e, residual = self._mean_square(0, problem.samples, d_pairs, None)
         if self.probes:
-            s, _ = self._mean_square(looks, looks + self.probes, d_pairs, d_pairs.sqrt())
+            s, _ = self._mean_square(problem.looks, self.probe_noise, d_pairs, _pairs(d.sqrt()))
         else:
-            s = self.problem.alpha / (self.problem.alpha * d + self.problem.noise)
-        self.steps = 2
+            s = problem.alpha / (problem.alpha * d + problem.noise)
+        self.cold = False
         return Evidence(d, e, s, residual)
 
-    def _mean_square(self, first: int, last: int, d_pairs: Tensor, root: Tensor | None) -> tuple[Tensor, Tensor]:
+    def _mean_square(self, first: int, samples: Tensor, d_pairs: Tensor, root: Tensor | None) -> tuple[Tensor, Tensor]:
+        """Over the real looks or, given the root of d, over the probes. Also their mean residual."""
         squares, residuals = torch.zeros_like(d_pairs), []
-        for start in range(first, last, self.looks_at_once):
-            part = slice(start, min(start + self.looks_at_once, last))
-            field = self.back[part] * d_pairs
+        for start in range(0, len(samples), self.looks_at_once):
+            self.checkpoint()
+            part = slice(start, min(start + self.looks_at_once, len(samples)))
+            u = self.u[first:][part]
+            back = torch.view_as_real(self.problem.operator.adjoint(u)) if self.back is None else self.back[first:][part]
+            field = back * d_pairs
             if root is not None:
-                field.addcmul_(self.phases[part.start - first : part.stop - first], root, value=-1)
-            residuals.append(self._refine(part, field, d_pairs))
-            for back in self.back[part]:
-                squares.addcmul_(back, back, value=1 / (last - first))
+                field.addcmul_(self.phases[part], root, value=-1)
+            residuals.append(self._refine(samples[part], u, back, field, d_pairs))
+            for look in back:
+                squares.addcmul_(look, look, value=1 / len(samples))
         return squares[..., 0] + squares[..., 1], torch.cat(residuals).mean()
 
-    def _refine(self, part: slice, field: Tensor, d_pairs: Tensor) -> Tensor:
-        """Returns |y - S u| / |y| before the last step: after it, that would cost another transform."""
-        operator, noise = self.problem.operator, self.problem.noise
-        residual = self.targets[part] - operator.forward(torch.view_as_complex(field)) - noise * self.u[part]
+    def _refine(self, samples: Tensor, u: Tensor, back: Tensor, field: Tensor, d_pairs: Tensor) -> Tensor:
+        """Improve u and `back` in place, using up `field`.
+
+        Returns |y - S u| / |y| before the last step: after it, that would cost another transform.
+        """
+        operator, noise, steps = self.problem.operator, self.problem.noise, 4 if self.cold else 2
+        residual = samples - operator.forward(torch.view_as_complex(field)) - noise * u
         direction, size = residual, pupil_power(residual)
-        for step in range(self.steps):
-            self.checkpoint()
-            back = torch.view_as_real(operator.adjoint(direction))
-            torch.mul(back, d_pairs, out=field)
-            if step < self.steps - 1:
-                image = operator.forward(torch.view_as_complex(field)) + noise * direction
+        for step in range(steps):
+            spread = torch.view_as_real(operator.adjoint(direction))
+            torch.mul(spread, d_pairs, out=field)
+            if step < steps - 1:
+                image = operator.forward(torch.view_as_complex(field)).add_(noise * direction)
                 curvature = _dot(torch.view_as_real(direction) * torch.view_as_real(image))
             else:
-                curvature = _dot(field.mul_(back)) + noise * pupil_power(direction)
+                curvature = _dot(field.mul_(spread)) + noise * pupil_power(direction)
             length = size / curvature.clamp(min=TINY)
-            self.u[part].addcmul_(direction, length.to(direction.dtype))
-            self.back[part].addcmul_(back, length[..., None])
-            if step < self.steps - 1:
+            torch.view_as_real(u).addcmul_(torch.view_as_real(direction), length[..., None])
+            back.addcmul_(spread, length[..., None])
+            if step < steps - 1:
                 residual = residual - length * image
                 size, before = pupil_power(residual), size
                 direction = residual + direction * (size / before.clamp(min=TINY))
-        return (size / pupil_power(self.targets[part]).clamp(min=TINY)).sqrt()
+        return (size / pupil_power(samples).clamp(min=TINY)).sqrt()
+
+
+def _pairs(volume: Tensor) -> Tensor:
+    return torch.view_as_real(torch.complex(volume, volume))
 
 
 def _dot(products: Tensor) -> Tensor:

@@ -135,5 +135,5 @@ class UNet(nn.Module):
         coarse = self.coarse(self.to_coarse(fold(middle)), context)
         middle = self.middle_out(middle + unfold(self.from_coarse(coarse)), context)
         fine = self.fine_out(fine + unfold(self.from_middle(middle)), context)
-        mixed = functional.silu(self.mix(fine))
+        mixed = functional.silu(self.mix(fine), inplace=not fine.requires_grad)
         return functional.linear(mixed, self.head.weight.to(mixed.dtype), self.head.bias.to(mixed.dtype))

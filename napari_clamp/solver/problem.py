@@ -35,7 +35,7 @@ class Problem:
         squares = torch.zeros(*samples.shape[1:-3], *operator.shape, 2, device=samples.device)
         for look in samples:
             checkpoint()
-            field = torch.view_as_real(operator.adjoint(look))
+            field = torch.view_as_real(operator.adjoint(look[None])[0])
             squares.addcmul_(field, field, value=1 / (alpha * len(samples)))
         return cls(samples, operator, noise, alpha, squares[..., 0] + squares[..., 1])
 

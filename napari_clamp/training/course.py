@@ -14,7 +14,7 @@ from napari_clamp.training.scenes import SceneMaker, random_scene
 from napari_clamp.training.trainer import Trainer
 
 LESSONS: dict[str, Lessons] = {"guided": guided_lessons, "denoiser": denoiser_lessons}
-STEPS = {"guided": 42000, "denoiser": 6000}
+STEPS = {"guided": 36000, "denoiser": 6000}
 FINE_TUNING_STEPS = 2000
 Report = Callable[[str, int, int, float], None]  # network, step, steps, loss
 
@@ -47,7 +47,7 @@ def train(
         torch.manual_seed(seed)
         network = load_network(name) if meshes else NETWORKS[name]()
         options = f"--network {name} --seed {seed}" + (f" --meshes {meshes.resolve().name}" if meshes else "")
-        trainer = Trainer(network, 2e-4 if meshes else 1.5e-3, checkpoint, options)
+        trainer = Trainer(network, 2e-4 if meshes else 2e-3, checkpoint, options)
         trainer.run(LESSONS[name], maker, length, seed, functools.partial(_report, report, name, length))
         tensors |= prefixed(name, {key: value.half() for key, value in trainer.averaged.state_dict().items()})
         notes[name] = f"napari-clamp train {options} --steps {trainer.step}"

@@ -6,12 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from napari_clamp.solver.clamp import Clamp
-from napari_clamp.solver.evidence import Evidence, ProbedEvidence
+from napari_clamp.solver.evidence import ProbedEvidence
 from napari_clamp.solver.network import UNet, from_blocks
 from napari_clamp.solver.priors.denoiser import NOISE_AT_UNIT_STRENGTH, TRAINED_STRENGTHS, denoise
 from napari_clamp.solver.priors.guided import GuidedPrior
-from napari_clamp.training.batches import Batch, draw_scenes, record_batch, voxelize
+from napari_clamp.training.batches import draw_scenes, record_batch, voxelize
 from napari_clamp.training.scenes import SceneMaker
 
 Lessons = Callable[[UNet, SceneMaker, np.random.Generator], Iterator[Tensor]]  # yields one loss a step
@@ -33,39 +32,18 @@ def _loss(prediction: Tensor, truth: Tensor, weight: Tensor | float = 1.0) -> Te
     return torch.log((cost + 0.02 * energy + 2) / (energy + 2)).mean()
 
 
-class _MarkedPrior(GuidedPrior):
-    """The guided prior, marked on each prediction that it makes. No gradient passes through the solver."""
-
-    def __init__(self, batch: Batch, network: UNet) -> None:
-        super().__init__(batch.problem, network)
-        self.truth = batch.truth
-        # Dim surfaces count for more, and glints for less. The weight depends on the input alone, so adds no bias.
-        self.weight = from_blocks((1 / (0.15 + self.level)).expand_as(self.average), batch.truth.shape)
-
-    def predict(self, evidence: Evidence | None) -> Tensor:
-        with torch.enable_grad():
-            prediction = super().predict(evidence)
-            self.loss = _loss(prediction, self.truth, self.weight)
-        return prediction.detach()
-
-
 def _one_run(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
-    """The losses along one reconstruction: its first pass, then each iteration."""
-    batch = record_batch(maker, rng)
-    prior = _MarkedPrior(batch, network)
-    start = prior.first_guess()
-    yield prior.loss
-    if rng.random() < 0.06:  # as after a change of prior or of q
-        start = batch.problem.average
-    # Probes barely change what the network sees, so most runs save their cost.
-    probes = 2 if rng.random() < 0.3 else 0
-    solver = Clamp(ProbedEvidence(batch.problem, probes, int(rng.integers(2**62))), prior, start)
-    # A few long runs teach it to stay put once it has converged.
-    for iteration in range(rng.integers(15, 40) if rng.random() < 0.06 else rng.integers(2, 7)):
-        if iteration == 0 or rng.random() < 0.1:
-            sigma2, strength = 10 ** rng.uniform(-3.5, -1.5 if probes else -2.8), 2 ** rng.uniform(0, 2.5)
-        solver.step(sigma2, 0.5, strength)
-        yield prior.loss
+    """The loss of each pass of one reconstruction. No gradient flows from a pass to the one before."""
+    problem, truth = record_batch(maker, rng)
+    prior = GuidedPrior(problem, network)
+    source = ProbedEvidence(problem, probes=0, seed=0)  # the network reads e, and not s
+    # Dim surfaces count for more, and glints for less. The weight depends on the input alone, so adds no bias.
+    weight = from_blocks((1 / (0.15 + prior.level)).expand_as(prior.average), truth.shape)
+    while prior.passes_left:
+        evidence = source(prior.prediction + prior.floor) if prior.passes else None
+        with torch.enable_grad():
+            loss = _loss(prior.refresh(evidence), truth, weight)
+        yield loss
 
 
 def guided_lessons(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:

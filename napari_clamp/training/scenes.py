@@ -38,6 +38,36 @@ def board(canvas: Canvas) -> list[Sheet]:
     return [Sheet(depth, albedo)]
 
 
+def dense_print(canvas: Canvas) -> list[Sheet]:
+    """A board covered in detail near the limit of resolution."""
+    dark = 0.0 if canvas.chance(0.2) else canvas.log_uniform(0.04, 0.4)
+    inked, angle = np.zeros(canvas.y.shape, bool), 0.0 if canvas.chance(0.6) else canvas.rng.uniform(0, np.pi)
+    for patch in range(canvas.rng.integers(1, 7)):
+        (u, v), bar = canvas.turned(angle + canvas.rng.integers(2) * np.pi / 2), canvas.log_uniform(1.3, 8)
+        bar = round(bar) if canvas.chance(0.3) else bar
+        patterns = [
+            u // bar % 2 > 0,
+            (u // bar % 2 > 0) & (u // bar % 8 < 6) & (v // bar % 7 < 5),
+            (u // bar + v // bar) % 2 > 0,
+            np.hypot(u, v) // bar % 2 > 0,
+            canvas.rng.random((64, 64))[(u // bar).astype(int) % 64, (v // bar).astype(int) % 64] < 0.5,
+            canvas.clouds(bar) > 0,
+        ]
+        area = (abs(u) < canvas.rng.uniform(6, 20)) & (abs(v) < canvas.rng.uniform(6, 20)) | (patch == 0)
+        inked = np.where(area, patterns[canvas.rng.choice(6, p=[0.25, 0.25, 0.15, 0.1, 0.15, 0.1])], inked)
+    albedo = np.where(inked ^ canvas.chance(0.5), dark, 1.0)
+    return [Sheet(canvas.plane(canvas.rng.choice([0, 0.1, 0.4])), albedo)]
+
+
+def specks(canvas: Canvas) -> list[Sheet]:
+    depth, reflectivity = np.zeros_like(canvas.y), np.zeros_like(canvas.y)
+    radius = canvas.log_uniform(0.3, 1.5)
+    for _ in range(int(canvas.log_uniform(2, 30))):
+        seen = np.hypot(*canvas.turned()) < radius
+        depth[seen], reflectivity[seen] = canvas.rng.uniform(0, 64), canvas.rng.uniform(0.4, 1)
+    return [Sheet(depth, reflectivity)]
+
+
 def wires(canvas: Canvas) -> list[Sheet]:
     depth, reflectivity = np.zeros_like(canvas.y), np.zeros_like(canvas.y)
     typical, dots, rounded = canvas.log_uniform(0.25, 1.5), canvas.chance(0.25), canvas.chance(0.4)
@@ -118,9 +148,19 @@ def _with_glints(canvas: Canvas, sheet: Sheet) -> Sheet:
     return Sheet(sheet.depth, reflectivity)
 
 
-KINDS: dict[SceneMaker, float] = {solids: 0.58, ground: 0.09, board: 0.13, wires: 0.08, screens: 0.09, nothing: 0.03}
+SHARES: dict[SceneMaker, float] = {
+    solids: 0.54,
+    dense_print: 0.1,
+    board: 0.07,
+    ground: 0.08,
+    screens: 0.08,
+    wires: 0.065,
+    specks: 0.045,
+    nothing: 0.02,
+}
+WITH_GLINTS = 0.1
 
 
 def random_scene(canvas: Canvas) -> list[Sheet]:
-    front, *rest = list(KINDS)[canvas.rng.choice(len(KINDS), p=list(KINDS.values()))](canvas)
-    return [_with_glints(canvas, front) if canvas.chance(0.07) else front, *rest]
+    front, *rest = list(SHARES)[canvas.rng.choice(len(SHARES), p=list(SHARES.values()))](canvas)
+    return [_with_glints(canvas, front) if canvas.chance(WITH_GLINTS) else front, *rest]

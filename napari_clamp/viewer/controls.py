@@ -43,12 +43,16 @@ def as_text(name: str, value: Any) -> str:
     if isinstance(value, tuple):
         return ", ".join(as_text(name, part) for part in value)
     if isinstance(value, float):
-        if unit_of(name) == "m" and value:
-            from napari_clamp.files import format_quantity
-
-            return format_quantity(value, "m")
+        if unit_of(name) == "m":
+            return _length(value) if value else "0 mm"
         return f"{value:.4g}"
     return "" if value is None else str(value)
+
+
+def _length(metres: float) -> str:
+    from napari_clamp.files import format_quantity
+
+    return format_quantity(metres, "m")
 
 
 def parse(name: str, text: str) -> Any:

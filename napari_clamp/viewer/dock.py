@@ -8,7 +8,7 @@ from qtpy.QtGui import QDragEnterEvent, QDropEvent, QStatusTipEvent
 from qtpy.QtWidgets import QMenu, QPushButton, QSizePolicy, QStackedWidget, QTabWidget, QWidget
 
 from napari_clamp.viewer.layers import Layers
-from napari_clamp.viewer.opening import Opener
+from napari_clamp.viewer.opening import COMPARE, PLUGIN, Opener
 from napari_clamp.viewer.panels.frames import FramesPage
 from napari_clamp.viewer.panels.instrument import InstrumentPage
 from napari_clamp.viewer.panels.messages import Messages
@@ -19,10 +19,11 @@ from napari_clamp.viewer.panels.tuning import TuningPage
 from napari_clamp.viewer.panels.welcome import Welcome
 from napari_clamp.viewer.saving import Saver
 from napari_clamp.viewer.session import Session
-from napari_clamp.viewer.widgets import button, column, describe, line_label, on_dock_closed, row, scrolled
+from napari_clamp.viewer.widgets import button, column, describe, line_label, on_dock_closed, one_shot, row, scrolled
 
-PLUGIN, TITLE = "napari-clamp", "CLAMP"
+TITLE = "CLAMP"
 WIDTH = 460
+WARM_UP_MILLISECONDS = 300  # importing torch slows every thread, so the dock is drawn first
 
 
 class ClampDock(QWidget):
@@ -52,6 +53,9 @@ class ClampDock(QWidget):
         for name, page in self._pages.items():
             self.tabs.addTab(scrolled(page), name)
         self.show_page("Tune")
+        compare = button("Compare…", "Run several methods, side by side.", lambda: self.opener.open_dock(COMPARE))
+        compare.setStyleSheet("padding: 2px 6px; font-size: 9pt")
+        self.tabs.setCornerWidget(compare)
         self._body = QStackedWidget()
         self._body.addWidget(Welcome(self.opener))
         self._body.addWidget(self.tabs)
@@ -72,14 +76,17 @@ class ClampDock(QWidget):
         self.setAcceptDrops(True)
         session.recording_changed.connect(self._show_subject)
         on_dock_closed(self, self.shut_down)
-        session.warm_up()
+        self._warm_up = one_shot(self, session.warm_up)
+        self._warm_up.start(WARM_UP_MILLISECONDS)
 
     def show_page(self, name: str) -> None:
         self.tabs.setCurrentIndex(list(self._pages).index(name))
 
     def shut_down(self) -> None:
+        self._warm_up.stop()
         self.opener.close()
         self.session.close()
+        self.session.setParent(None)  # another dock may still hold it
         self.layers.close()
 
     def sizeHint(self) -> QSize:

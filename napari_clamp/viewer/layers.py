@@ -11,14 +11,16 @@ from napari_clamp.model import Geometry
 from napari_clamp.viewer.picture import REFLECTIVITY_COLORMAP, Picture
 from napari_clamp.viewer.session import Phase, Session
 from napari_clamp.viewer.sources import RESULT_KEY
+from napari_clamp.viewer.widgets import one_shot
 
 VOLUME, SPECKLE, CLOUD = "CLAMP volume", "CLAMP speckle average", "CLAMP points"
 OWNED_KEY = "clamp_output"
 GAMMA = 0.7
-# From a little above and to the side of the sensor, as (z, y, x).
-VIEW_DIRECTION = (1.0, 0.2, -0.25)
+TILT = (0.2, -0.25)  # (y, x) per unit of depth: the view is from a little above the sensor, and to its side
+FILL = 0.8
 DRAWING_SHARE = 0.08  # of the time, the most that live redraws may take
 COST_TICKS = 4
+RETRY_MILLISECONDS = 100
 
 
 def placement(geometry: Geometry) -> dict[str, Any]:
@@ -31,15 +33,24 @@ def volume_style(bright: float) -> dict[str, Any]:
 
 
 def face_scene(viewer: Any, shape: tuple[int, ...], layers: list[Layer] | None = None) -> None:
-    """Look at a (z, y, x) volume from the sensor's side."""
+    """Look at a (z, y, x) volume from the sensor's side, with these layers, or all, filling the canvas."""
     camera = viewer.scene.camera
+    extent = viewer.layers.get_extent(layers or viewer.layers)
+    near, far = extent.world[:, -3:]
+    size = far - near + extent.step[-3:]
     viewer.dims.ndisplay = 3 if shape[0] > 1 else 2
     if shape[0] > 1:
+        # A scene much deeper than it is wide would otherwise be seen side-on.
+        tilt = np.multiply(TILT, min(1, size[2] / size[0]))
         camera.orientation = ("away", "down", "right")  # napari's default would mirror the scene
-        camera.set_view_direction(VIEW_DIRECTION, up_direction=(0, -1, 0))
+        camera.set_view_direction((1, *tilt), up_direction=(0, -1, 0))
     else:
         viewer.dims.set_point(viewer.dims.ndim - 3, 0)
-    viewer.fit_to_view(layers=layers)
+    if layers is None or max(layer.ndim for layer in layers) == viewer.dims.ndim:
+        viewer.fit_to_view(layers=layers)
+    else:  # fit_to_view fails for layers with fewer axes than the viewer, as beside a layer of raw frames
+        camera.center = (near + far) / 2
+        camera.zoom = FILL * min(np.divide(viewer.canvas.size, size[1:]))
     viewer.canvas.overlays.scale_bar.visible = True
 
 
@@ -157,15 +168,12 @@ class Layers(QObject):
         self._session = session
         self.outputs = {name: Output(viewer, name) for name in (SPECKLE, VOLUME, CLOUD)}
         self.wanted = VOLUME
-        self.live = True
         self._on_show: str | None = None
         self._framed: Picture | None = None
         self._subject: object = None
         self._borrowed: dict[Layer, tuple[Any, Any]] = {}
         self._pacer = Pacer(self)
-        self._soon = QTimer(self)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._draw)
+        self._soon = one_shot(self, self._draw)
         session.updated.connect(self._schedule)
 
     @property
@@ -209,7 +217,8 @@ class Layers(QObject):
         output = self.outputs[name]
         if picture is not output.picture or (name != self._on_show and output.layer is None):
             first = name != self._on_show or output.layer is None
-            if session.phase is Phase.RUNNING and not (self.live and (first or self._pacer.due)):
+            if session.phase is Phase.RUNNING and not (first or self._pacer.due):
+                self._soon.start(RETRY_MILLISECONDS)
                 return
             self._pacer.drawing()
             self._borrow_source(picture)

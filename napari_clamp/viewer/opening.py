@@ -4,12 +4,15 @@ from pathlib import Path
 from typing import Any
 
 from napari.layers import Image
-from qtpy.QtCore import QObject, QTimer
+from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QFileDialog, QMenu, QWidget
 
 from napari_clamp.viewer.layers import OWNED_KEY
 from napari_clamp.viewer.session import Session
 from napari_clamp.viewer.sources import RECORDING_KEY, RESULT_KEY, Source
+from napari_clamp.viewer.widgets import one_shot
+
+PLUGIN, COMPARE, SIMULATE = "napari-clamp", "CLAMP Compare", "CLAMP Simulate"
 
 
 class Opener(QObject):
@@ -28,10 +31,9 @@ class Opener(QObject):
         self.menu.addAction("Folder…").triggered.connect(self.ask_for_folder)
         self.menu.addMenu(self.layer_menu)
         self.menu.addMenu(self.sample_menu)
+        self.menu.addAction("Simulate from a mesh…").triggered.connect(lambda: self.open_dock(SIMULATE))
         self._arrived = next((layer for layer in reversed(list(viewer.layers)) if _is_for_us(layer)), None)
-        self._soon = QTimer(self)  # napari is still busy with a layer when it announces it
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._pick_up)
+        self._soon = one_shot(self, self._pick_up)  # napari is still busy with a layer when it announces it
         self._soon.start(0)
         viewer.layers.events.inserted.connect(self._on_inserted)
 
@@ -62,6 +64,11 @@ class Opener(QObject):
             self._session.restore(result, source)
         else:
             self._session.open(source)
+
+    def open_dock(self, title: str) -> None:
+        holder, _ = self._viewer.window.add_plugin_dock_widget(PLUGIN, title, tabify=True)
+        holder.show()
+        holder.raise_()
 
     def _on_inserted(self, event: Any) -> None:
         if _is_for_us(event.value):

@@ -1,5 +1,6 @@
 """The dock's state, and every action on it. It lives on the GUI thread and never computes."""
 
+import time
 from dataclasses import replace
 from enum import Enum, auto
 from typing import Any
@@ -15,6 +16,8 @@ from napari_clamp.viewer.sources import Refusal, Source, missing_recording
 from napari_clamp.viewer.state import Box, Report, Request, Snapshot, Sweep
 from napari_clamp.viewer.tasks import POLL_MILLISECONDS, Tasks
 from napari_clamp.viewer.worker import Worker
+
+REFRESH_SECONDS = 0.2  # a small problem iterates faster than is worth drawing
 
 
 class Phase(Enum):
@@ -49,7 +52,9 @@ class Session(QObject):
         self.notice = ""  # good news, such as a file saved
         self._rerun_of: Result | None = None
         self._previous: Source | None = None  # what was open before a result file
+        self.settled_at = 0.0  # when the worker last ran out of work, however late the GUI thread heard
         self._settled = True
+        self._heard_at = 0.0
         self._worker: Worker | None = None
         self._loads = Tasks(self)
         self._timer = QTimer(self)
@@ -93,7 +98,8 @@ class Session(QObject):
 
     def warm_up(self) -> None:
         """Load torch in the background."""
-        self._submit()
+        if self._worker is None:
+            self._submit()
 
     def open(self, source: Source, run: bool = False) -> None:
         """What is open stays until the new source has been read. Only the tuning is carried over to it."""
@@ -280,10 +286,13 @@ class Session(QObject):
         self.updated.emit()
 
     def _poll(self) -> None:
+        iterating = self.phase in (Phase.RUNNING, Phase.SWEEPING) and self.snapshot.picture is not None
+        if iterating and time.perf_counter() - self._heard_at < REFRESH_SECONDS:
+            return
         report = self._worker.collect() if self._worker is not None else None
         if report is None or report.request.generation != self.request.generation:
             return
-        old, self.snapshot = self.snapshot, report.snapshot
+        old, self.snapshot, self._heard_at = self.snapshot, report.snapshot, time.perf_counter()
         if report.settled and report.request is self.request:
             self._settle(report)
         if old.measurement is not self.measurement:
@@ -294,7 +303,7 @@ class Session(QObject):
 
     def _settle(self, report: Report) -> None:
         self._timer.stop()
-        self._settled = True
+        self._settled, self.settled_at = True, report.time
         if report.error:
             self.error = report.error
             if self.recording is not None:

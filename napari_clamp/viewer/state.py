@@ -75,5 +75,6 @@ class Report(NamedTuple):
 
     request: Request
     snapshot: Snapshot
+    time: float  # by time.perf_counter
     settled: bool = False  # nothing more is to be done for this request
     error: str = ""

@@ -17,7 +17,6 @@ from qtpy.QtWidgets import (
     QVBoxLayout,
     QWidget,
 )
-from superqt import QCollapsible
 
 SPACING = 4
 
@@ -56,6 +55,14 @@ def button(text: str, sentence: str, action: Callable[[], object] | None = None)
     return widget
 
 
+def one_shot(parent: QObject, slot: Callable[[], None]) -> QTimer:
+    """A timer that fires once each time it is started, and never after its parent has gone."""
+    timer = QTimer(parent)
+    timer.setSingleShot(True)
+    timer.timeout.connect(slot)
+    return timer
+
+
 def row(*parts: QWidget | QLayout, stretch: int | None = None) -> QHBoxLayout:
     layout = QHBoxLayout()
     _fill(layout, parts)
@@ -78,15 +85,34 @@ def form() -> QFormLayout:
     return layout
 
 
-def folded(title: str, content: QLayout) -> QCollapsible:
-    inside = QWidget()
-    inside.setLayout(content)
-    fold = QCollapsible(title)
-    fold.setDuration(0)
-    fold.layout().setContentsMargins(0, 0, 0, 0)
-    fold.addWidget(inside)
-    fold.collapse(animate=False)
-    return fold
+class Fold(QWidget):
+    """Rare controls, out of sight until their heading is clicked. superqt's own does not follow napari's theme."""
+
+    def __init__(self, title: str, content: QLayout) -> None:
+        super().__init__()
+        self._title = title
+        self._inside = QWidget()
+        self._inside.setLayout(content)
+        self.heading = QPushButton()
+        self.heading.setCheckable(True)
+        self.heading.setStyleSheet("text-align: left; background: transparent; padding: 2px")
+        self.heading.toggled.connect(self._unfold)
+        column(self.heading, self._inside, parent=self)
+        self._soon = one_shot(self, self._scroll_into_view)
+        self._unfold(False)
+
+    def _unfold(self, unfolded: bool) -> None:
+        self.heading.setText(f"{'▾' if unfolded else '▸'} {self._title}")
+        self._inside.setVisible(unfolded)
+        if unfolded:
+            self._soon.start(50)  # once the page has grown
+
+    def _scroll_into_view(self) -> None:
+        holder = self.parentWidget()
+        while holder is not None and not isinstance(holder, QScrollArea):
+            holder = holder.parentWidget()
+        if holder is not None:
+            holder.ensureWidgetVisible(self, 0, 0)
 
 
 def scrolled(content: QWidget) -> QScrollArea:
@@ -117,9 +143,7 @@ class _CloseWatcher(QObject):
         self._widget = widget
         self._callback = callback
         self._window: QWidget | None = None
-        self._soon = QTimer(self)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._check)
+        self._soon = one_shot(self, self._check)
         self._closing = False
         widget.installEventFilter(self)
 
@@ -128,6 +152,7 @@ class _CloseWatcher(QObject):
         if kind == QEvent.Type.ParentChange and watched is self._widget:
             if self._widget.parent() is None:
                 self._callback()
+                self._widget.deleteLater()  # napari leaves it alive, with no parent, and makes a new one next time
             else:
                 self._soon.start(0)  # the dock is not yet in the window
         elif kind == QEvent.Type.Close:

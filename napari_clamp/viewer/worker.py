@@ -3,6 +3,8 @@
 import atexit
 import logging
 import threading
+import time
+import traceback
 
 from napari_clamp.errors import ClampError, InterruptedRunError
 from napari_clamp.viewer.engine import Engine
@@ -23,7 +25,8 @@ def explain(error: BaseException) -> str:
         return "PyTorch cannot load after Qt on this computer. Close napari and start it with the napari-clamp command."
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
-    logging.getLogger(__name__).error("Unexpected failure", exc_info=error)
+    # As text, since a log that kept the traceback would keep the solver's memory too.
+    logging.getLogger(__name__).error("".join(traceback.format_exception(error)))
     return f"Something unexpected went wrong ({type(error).__name__}: {error}). The details are in napari's log."
 
 
@@ -83,7 +86,7 @@ class Worker:
                 settled, error = True, explain(failure)
                 engine.recover(request, keep_solver=isinstance(failure, ClampError))
             with self._changed:
-                self._report = Report(request, engine.snapshot, settled, error)
+                self._report = Report(request, engine.snapshot, time.perf_counter(), settled, error)
             if settled:
                 engine.release_device_memory()
         engine.forget()

@@ -62,21 +62,25 @@ def test_the_values_settle_what_the_shape_does_not(record, shape, order):
 
 @pytest.mark.parametrize("layout", ["flat", "flat, y first"])
 @pytest.mark.parametrize("scale", [1e-30, 1, 1e30])
-def test_a_long_stack_is_cut_where_the_speckle_changes(record, layout, scale):
+def test_a_long_stack_asks_and_suggests_where_the_speckle_changes(record, layout, scale):
     holograms = record(6, 16, 48, 56) * scale
-    recording = recording_from_array(LAYOUTS[layout](holograms))
-    assert_array_equal(recording.frames, holograms)
-    assert "6 looks" in recording.notes[-1]
+    assert_array_equal(read_as_suggested(LAYOUTS[layout](holograms)), holograms)
+
+
+def read_as_suggested(stack):
+    with pytest.raises(AmbiguousInputError, match="suggests --looks") as caught:
+        recording_from_array(stack)
+    return recording_from_array(stack, Settings(looks=int(caught.value.choices[0]))).frames
 
 
 def test_flicker_and_a_blank_frame_do_not_hide_the_looks(record):
     holograms = record(3, 24, 48, 56) * np.random.default_rng(0).uniform(0.7, 1, (3, 24, 1, 1))
     holograms[1, 7] = 0
-    assert_array_equal(recording_from_array(LAYOUTS["flat"](holograms)).frames, holograms)
+    assert_array_equal(read_as_suggested(LAYOUTS["flat"](holograms)), holograms)
 
 
-def test_flat_pupil_data_is_cut_too(pupils):
-    assert_array_equal(recording_from_array(LAYOUTS["flat"](pupils)).frames, pupils)
+def test_flat_pupil_data_gets_a_suggestion_too(pupils):
+    assert_array_equal(read_as_suggested(LAYOUTS["flat"](pupils)), pupils)
 
 
 def test_a_deep_scene_cannot_tell_so_a_long_stack_asks(record):

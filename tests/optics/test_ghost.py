@@ -63,3 +63,11 @@ def test_two_returns_in_a_pixel_leave_no_ghost_at_their_difference(lab):
     assert kept[3] > 20 * kept[6]
     assert removed[3] < 0.1 * kept[3]
     assert removed[[9, 12]] == pytest.approx(kept[[9, 12]], rel=0.02)
+
+
+def test_hot_pixels_leave_no_points(lab):
+    made = lab.record("step")
+    holograms = made.holograms.copy()
+    holograms[..., [5, 30, 41], [9, 20, 50]] += [150, -60, 90]
+    assert zero_depth_error(lab, made, holograms, remove_ghost=False) > 30
+    assert zero_depth_error(lab, made, holograms) < 2

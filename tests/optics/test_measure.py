@@ -221,3 +221,20 @@ def test_optics_loads_no_heavy_library():
     heavy = "{'torch', 'scipy'}"
     code = f"import sys, napari_clamp.optics; sys.exit(len({heavy} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_very_large_recording_is_read_only_within_the_crop(lab, counts):
+    class InItsFile:
+        shape, ndim, dtype = (4, 16, 50_000, 50_000), 4, counts.dtype
+
+        def __getitem__(self, index):
+            assert index[2:] == (slice(0, 64), slice(0, 64))
+            return counts[index]
+
+    assert np.array_equal(lab.measure(InItsFile(), crop=(0, 64, 0, 64)).samples, lab.measure(counts).samples)
+
+
+def test_a_blank_frame_is_named(lab, counts):
+    dropped = counts.copy()
+    dropped[2, 7] = 0
+    assert noted(lab.measure(dropped, skip_looks=(0,), skip_frames=(1,)), "look 2, frame 7")

@@ -12,13 +12,25 @@ class PriorAgent(ABC):
     """Maps a volume to a more plausible one."""
 
     floor = 0.01  # added to the reflectivity in the likelihood, so that an empty voxel can still fill
-    leads = False  # whether the data agent's surrogate is formed at this agent's output, not at its own
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
 
+    @property
+    def passes_left(self) -> int:
+        """Iterations until the prior itself stops changing."""
+        return 0
+
     def first_guess(self) -> Tensor:
         return self.problem.average
+
+    def anchor(self, own_output: Tensor, data_output: Tensor) -> Tensor:
+        """Where the likelihood's next surrogate is formed. The paper takes the data agent's last output."""
+        return data_output
+
+    def confine(self, volume: Tensor) -> Tensor:
+        """Clear, in place, the voxels that this prior rules out."""
+        return volume
 
     @abstractmethod
     def __call__(self, w: Tensor, strength: float, evidence: Evidence | None = None) -> Tensor: ...

@@ -13,17 +13,22 @@ from napari_clamp.solver.priors.base import PriorAgent
 from napari_clamp.solver.problem import Problem
 
 FAINT = 0.02  # below this prediction the prior narrows, down to certainty where it predicts nothing
+PASSES = 5  # after the first
 
 
 def guided_network() -> UNet:
-    return UNet(inputs=6, outputs=3, conditions=5, widths=(32, 64, 80))
+    return UNet(inputs=6, outputs=3, conditions=5 + PASSES, widths=(32, 64, 80))
 
 
 class GuidedPrior(PriorAgent):
-    """H(w) = max(0, (v w + strength N) / (v + strength)), with N the prediction and v = min(1, N / FAINT)."""
+    """H(w) = max(0, (v w + strength N) / (v + strength)), with N the prediction and v = min(1, N / FAINT).
+
+    For PASSES iterations the network improves N from the evidence formed at N itself, and then N is held.
+    Left to go on, it drifts from its best. Since N never sees sigma2, rho or the strength,
+    retuning those reaches the same equilibrium as a fresh run.
+    """
 
     floor = 0.003
-    leads = True
 
     def __init__(self, problem: Problem, network: UNet) -> None:
         super().__init__(problem)
@@ -40,43 +45,62 @@ class GuidedPrior(PriorAgent):
         self.conditions = torch.cat(
             [torch.log10(noise + 1e-4) + 3, *(torch.full_like(noise, value) for value in known)], 1
         )
+        self.passes = 0
+
+    @property
+    def passes_left(self) -> int:
+        return PASSES + 1 - self.passes
 
     def first_guess(self) -> Tensor:
-        return self.predict(None).clamp(min=0)
+        if not self.passes:
+            self.refresh(None)
+        return self.prediction
+
+    def anchor(self, own_output: Tensor, data_output: Tensor) -> Tensor:
+        return self.first_guess() if self.passes_left else own_output
+
+    def confine(self, volume: Tensor) -> Tensor:
+        return volume.mul_(self.first_guess() > 0)
 
     def __call__(self, w: Tensor, strength: float, evidence: Evidence | None = None) -> Tensor:
-        prediction = self.predict(evidence).clamp(min=0)
-        freedom = (prediction / FAINT).clamp_(max=1)
-        return torch.lerp(prediction, w, freedom.div_(freedom + strength)).clamp_(min=0)
+        if self.passes_left:
+            self.refresh(evidence)
+        freedom = (self.prediction / FAINT).clamp_(max=1)
+        return torch.lerp(self.prediction, w, freedom.div_(freedom + strength)).clamp_(min=0)
 
-    def predict(self, evidence: Evidence | None) -> Tensor:
-        """The network's reflectivity, negative where it is sure of nothing there. With no evidence: its first pass."""
+    def refresh(self, evidence: Evidence | None) -> Tensor:
+        """Make the next pass; the first takes no evidence. Returns it unclipped: negative where surely empty."""
+        previous = None if evidence is None else to_blocks(evidence.d - self.floor)
+        which_pass = (torch.arange(PASSES + 1, device=self.average.device) == self.passes).float()
+        conditions = torch.cat([self.conditions, which_pass.expand(len(self.conditions), -1)], 1)
+        outputs = self.network(self._features(previous, evidence), conditions)
+        direct, of_average, of_previous = outputs.float().split(8, -1)
+        blocks = torch.addcmul(direct * (0.25 * self.gain), of_average, self.average, value=2)
+        if previous is not None:
+            blocks = blocks.addcmul(of_previous + 0.7, previous)
+        unclipped = from_blocks(blocks, self.problem.average.shape)
+        self.prediction, self.passes = unclipped.detach().clamp(min=0), self.passes + 1
+        return unclipped
+
+    def _features(self, previous: Tensor | None, evidence: Evidence | None) -> Tensor:
+        """The speckle average twice, then the last prediction and e times d to the powers 0, 2 and 1, compressed."""
         features = self.fixed_features.new_zeros(*self.average.shape[:-1], 48)
         features[..., :16] = self.fixed_features
-        if evidence is not None:
-            d, e = to_blocks(evidence.d), to_blocks(evidence.e)
-            estimate, excess = d - self.floor, e * d
-            features[..., 16:24] = (2 * estimate / self.gain).clamp_(max=30)
+        if previous is not None and evidence is not None:
+            d, e = previous + self.floor, to_blocks(evidence.e)
+            features[..., 16:24] = (previous * (2 / self.gain)).log1p_().mul_(2)
             features[..., 24:32] = torch.log1p(e).mul_(0.5)
-            features[..., 32:40] = (8 * excess * d / self.gain).sqrt_().clamp_(max=8)
-            features[..., 40:48] = (3 * excess).clamp_(max=8)
-        conditions = functional.pad(self.conditions, (0, 1), value=float(evidence is None))
-        direct, of_average, of_estimate = self.network(features, conditions).float().split(8, -1)
-        prediction = torch.addcmul(direct * (0.25 * self.gain), of_average, self.average)
-        if evidence is not None:
-            prediction = prediction.addcmul(of_estimate, estimate)
-        return from_blocks(prediction, self.problem.average.shape)
+            features[..., 32:40] = (e * d).mul_(d).mul_(8 / self.gain).log1p_()
+            features[..., 40:48] = (e * d).mul_(4).log1p_()
+        return features
 
 
 class FirstPassPrior(GuidedPrior):
     """The network reads evidence only as the aperture model forms it. Without that, its first pass stands."""
 
-    def __init__(self, problem: Problem, network: UNet) -> None:
-        super().__init__(problem, network)
-        self.first_pass = super().predict(None)
-
-    def predict(self, evidence: Evidence | None) -> Tensor:
-        return self.first_pass
+    @property
+    def passes_left(self) -> int:
+        return 0
 
 
 def _local_level(blocks: Tensor) -> Tensor:

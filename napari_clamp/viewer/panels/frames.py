@@ -12,7 +12,7 @@ from napari_clamp.viewer.controls import Slider, settings_form
 from napari_clamp.viewer.panels.page import Page
 from napari_clamp.viewer.plots.maps import MapView, handle_pens
 from napari_clamp.viewer.session import Session
-from napari_clamp.viewer.widgets import column, describe, folded, label
+from napari_clamp.viewer.widgets import Fold, column, describe, label
 
 NO_RECORDING = "A result file holds no frames. Reconstruct opens the recording that it was made from."
 
@@ -48,10 +48,10 @@ class FramesPage(Page):
                 grid.addWidget(widget, line, place)
 
         reading = [name for name in Settings.model_fields if stage_of(name) == "read"]
-        typed = folded(
+        typed = Fold(
             "Type the crop, and what is left out", settings_form(session, "crop", "skip_looks", "skip_frames")
         )
-        read = folded("Correct how the file is read", settings_form(session, *reading))
+        read = Fold("Correct how the file is read", settings_form(session, *reading))
         column(self.summary, self.view, grid, self.crop, typed, read, parent=self, margin=4).setStretch(1, 1)
 
     def refresh(self) -> None:

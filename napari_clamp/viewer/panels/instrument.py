@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_clamp.errors import InputError
 from napari_clamp.instrument import PRESETS, Instrument
-from napari_clamp.viewer.controls import ComboBox, TextField, title_of
+from napari_clamp.viewer.controls import ComboBox, TextField
 from napari_clamp.viewer.panels.page import Page
 from napari_clamp.viewer.session import Session
 from napari_clamp.viewer.widgets import button, column, describe, form, label, row
@@ -43,9 +43,9 @@ class InstrumentPage(Page):
         self.fields: dict[str, TextField] = {}
         for name in Instrument.model_fields:
             field = self.fields[name] = TextField(lambda text, name=name: self._commit(name, text))  # type: ignore[misc]
-            field.setObjectName(name)
+            field.setObjectName(f"instrument.{name}")
             describe(field, SENTENCES[name])
-            fields.addRow(title_of(name), field)
+            fields.addRow(name.replace("_", " ").capitalize(), field)
         self.summary = label()
         column(fields, self.summary, parent=self, margin=4).addStretch()
 

@@ -86,14 +86,14 @@ class Messages(QWidget):
         self._refresh()
 
     def _closable(self, banner: Banner) -> QWidget:
-        close = button("×", "Put this message away.", lambda: self._dismiss(banner))
+        close = button("×", "Put this message away.", lambda: self.dismiss(banner))
         close.setFixedWidth(20)
         holder = QWidget()
         holder.setLayout(row(banner, close, stretch=0))
         holder.layout().setAlignment(close, Qt.AlignmentFlag.AlignTop)
         return holder
 
-    def _dismiss(self, banner: Banner) -> None:
+    def dismiss(self, banner: Banner) -> None:
         if banner is self.notes:
             self._read_notes.update(self._session.notes)
             self._refresh()

@@ -5,13 +5,13 @@ import pyqtgraph as pg
 from qtpy.QtCore import Qt
 
 from napari_clamp.model import Geometry, Pupil
-from napari_clamp.viewer.controls import Text, add_row, settings_form
+from napari_clamp.viewer.controls import Text, add_row, control, settings_form
 from napari_clamp.viewer.panels.frames import NO_RECORDING
 from napari_clamp.viewer.panels.page import Page
 from napari_clamp.viewer.plots.maps import MapView, handle_pens
 from napari_clamp.viewer.plots.theme import COLORS
 from napari_clamp.viewer.session import Session
-from napari_clamp.viewer.widgets import button, column, describe, folded, form, label
+from napari_clamp.viewer.widgets import Fold, button, column, describe, form, label
 
 HINT = "The circle should just hold one of the two disks. Drag it to move it, or its handle to resize it."
 FIRST_GUESS = Pupil(0.25, 0.25, 0.15)  # where the circle waits when no pupil was found
@@ -21,11 +21,14 @@ class PupilPage(Page):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.hint = label(HINT)
-        self.view = MapView("Mean spectrum", "viridis", height=220)
+        self.view = MapView("Mean spectrum", "gray", height=220)
         describe(self.view, "Power against frequency, in cycles per camera pixel.")
         for side in ("left", "bottom"):
             self.view.plot.showAxis(side)
         self.circle = pg.CircleROI((0, 0), radius=0.1, **handle_pens())
+        self.circle.removeHandle(0)
+        self.circle.handleSize = 8
+        self.circle.addScaleHandle((0.5 + 0.5**1.5,) * 2, (0.5, 0.5))
         self.circle.sigRegionChanged.connect(self._draw_wrapped)
         self.circle.sigRegionChangeFinished.connect(self._take_circle)
         self.wrapped = pg.PlotCurveItem(pen=pg.mkPen(COLORS[1], style=Qt.PenStyle.DashLine), connect="finite")
@@ -38,8 +41,9 @@ class PupilPage(Page):
         fields = form()
         add_row(fields, self.figures)
         add_row(fields, self.noise)
-        fields.addRow(settings_form(session, "refocus", "other_sideband"))
-        rare = folded("More", settings_form(session, "center_depth", "remove_ghost"))
+        for name in ("refocus", "other_sideband"):
+            add_row(fields, control(session, name))
+        rare = Fold("More settings", settings_form(session, "center_depth", "remove_ghost"))
         column(self.hint, self.view, fields, rare, parent=self, margin=4).setStretch(1, 1)
 
     def refresh(self) -> None:

@@ -70,7 +70,7 @@ def status(session: Session) -> str:
         return "Speckle average. Press Reconstruct"
     if phase is Phase.SWEEPING and session.request.sweep is not None:
         return f"Sweep: run {max(1, len(snapshot.tiles))} of {len(session.request.sweep.variants)}"
-    scope = "Region: " if session.request.region else ""
+    scope = "Region · " if session.request.region else ""
     if phase is Phase.RUNNING:
         return scope + _running(session)
     if phase is Phase.DONE:

@@ -8,7 +8,7 @@ from napari_clamp.viewer.panels.maps import Maps
 from napari_clamp.viewer.panels.page import Page
 from napari_clamp.viewer.plots.curves import ConvergencePlot
 from napari_clamp.viewer.session import Session
-from napari_clamp.viewer.widgets import column, describe, folded, label, row
+from napari_clamp.viewer.widgets import Fold, column, describe, label, row
 
 VIEWS = {"Volume": VOLUME, "Point cloud": CLOUD, "Speckle average": SPECKLE}
 COMMON = (("sigma2", "rho"), ("strength", "q"), ("threshold", "prior"))
@@ -50,7 +50,7 @@ class TuningPage(Page):
         grid.setColumnStretch(1, 4)
         grid.setColumnStretch(3, 3)
 
-        self.rare = folded("More settings", settings_form(session, *RARE))
+        self.rare = Fold("More settings", settings_form(session, *RARE))
         curves = row(self.convergence, maps.pixel)
         layout = column(tools, maps, maps.profile_row, curves, grid, self.rare, parent=self, margin=2)
         for index, share in ((1, 5), (2, 3), (3, 3)):

@@ -25,7 +25,7 @@ class _Curves(ThemedPlots):
         self.caption = self.add_caption(row=0, col=0)
         self.plot = self.add_plot(row=1, col=0, axisItems={"left": _ShortAxis("left")})
         self.plot.getAxis("left").setWidth(AXIS_WIDTH)
-        self.plot.getAxis("bottom").setHeight(16)
+        self.plot.getAxis("bottom").setHeight(19)
         self.plot.layout.setContentsMargins(0, 2, 6, 0)
 
 

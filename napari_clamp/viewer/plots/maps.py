@@ -65,7 +65,8 @@ class MapView(ThemedPlots):
         else:
             self.backdrop.setLevels((low, high))
         # The bar has room for short numbers only, so a power of ten goes in the caption.
-        power = 3 * int(np.floor(np.log10(max(abs(low), abs(high)) or 1) / 3 + 1 / 3))
+        power = 3 * int(np.floor(np.log10(max(abs(low), abs(high)) or 1) / 3 + 1e-9))
+        power = 0 if power == -3 and max(abs(low), abs(high)) >= 0.1 else power
         if self.bar is not None:
             self.bar.setLevels((low / 10.0**power, high / 10.0**power))
         factor = f"×10<sup>{power}</sup>" if power and self.bar is not None else ""

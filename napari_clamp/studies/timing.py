@@ -1,0 +1,95 @@
+"""The benchmark's timings inside one process."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import torch
+
+from napari_clamp.analysis import align, psnr
+from napari_clamp.model import Measurement
+from napari_clamp.optics import measure
+from napari_clamp.pipeline.reconstruction import Reconstruction
+from napari_clamp.settings import Settings
+from napari_clamp.simulation import sample
+from napari_clamp.solver.devices import choose_device
+from napari_clamp.solver.precision import network_dtype
+from napari_clamp.solver.priors.guided import PASSES
+from napari_clamp.solver.weight_files import load_network
+
+Row = tuple[str, float, str, str]
+QUALITIES_DB = (1, 5)
+TRANSFORMS_PER_LOOK = 4  # the residual, and two steps of conjugate gradients less the last forward transform
+
+
+def iteration(size: int) -> Iterator[Row]:
+    measurement = measure(sample("train", size=size), Settings())
+    pictures, steps = [], []
+    for _ in range(3):
+        began = time.perf_counter()
+        run = Reconstruction(measurement, Settings())
+        run.start()
+        run.volume()
+        pictures.append(time.perf_counter() - began)
+        # The first takes twice the steps, and after these the network rests.
+        steps += list(np.diff([run.step().seconds for _ in range(PASSES)]))
+    step, picture = float(np.median(steps)), float(np.median(pictures))
+    floor = _floor(run.shape, measurement.samples.shape, run.settings.probes)
+    yield "one iteration", step, "s", ""
+    yield "its floor: bare FFTs and one network pass", floor, "s", ""
+    yield "iteration / floor", step / floor, "times", "at most 1.5"
+    yield "first despeckled picture", picture, "s", ""
+    yield "first picture / iteration", picture / step, "times", "at most 2"
+
+
+def _floor(shape: tuple[int, int, int], samples_shape: tuple[int, ...], probes: int) -> float:
+    """The FFTs are those that skip the zero padding, on contiguous arrays, with no copy or product between them."""
+    device = choose_device().torch
+    looks, _, height, width = samples_shape
+    network = load_network("guided", device=device)
+    blocks = [4 * math.ceil(side / 8) for side in shape]
+    features = torch.rand(1, *blocks, network.bypass.kernel.shape[1], device=device).to(network_dtype(device))
+    conditions = torch.zeros(1, network.context[0].in_features, device=device)
+    columns = torch.randn(height, width, shape[0], dtype=torch.complex64, device=device)
+    slices = torch.randn(shape, dtype=torch.complex64, device=device)
+
+    def bare() -> None:
+        for _ in range(TRANSFORMS_PER_LOOK * (looks + probes)):
+            torch.fft.fft(columns)
+            torch.fft.fft2(slices)
+        network(features, conditions)[0, 0, 0, 0, 0].item()  # reading a value waits for a GPU
+
+    return float(np.median([_seconds(bare) for _ in range(7)]))
+
+
+def _seconds(work: Callable[[], None]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def methods(size: int) -> Iterator[Row]:
+    recording = sample("train", size=size)
+    assert recording.truth is not None
+    measurement, totals = measure(recording, Settings()), []
+    for name, settings in (
+        ("default", Settings()),
+        ("clamp-paper, 250 iterations", Settings(method="clamp-paper", iterations=250, tolerance=0)),
+    ):
+        course = _gain_against_time(measurement, settings, recording.truth)
+        totals.append(course[-1][0])
+        yield f"{name}: solve", totals[-1], "s", ""
+        yield f"{name}: gain", course[-1][1], "dB", ""
+        for quality in QUALITIES_DB:
+            reached = next((seconds for seconds, gain in course if gain >= quality), math.inf)
+            yield f"{name}: time to +{quality} dB", reached, "s", ""
+    yield "clamp-paper / default", totals[1] / totals[0], "times", ""
+
+
+def _gain_against_time(measurement: Measurement, settings: Settings, truth: np.ndarray) -> list[tuple[float, float]]:
+    """Seconds of solving, and decibels over the speckle average, after each iteration."""
+    run, course = Reconstruction(measurement, settings), []
+    baseline = psnr(align(run.speckle_average(), truth), truth)
+    run.run(lambda _: course.append((run.seconds, psnr(align(run.volume(), truth), truth) - baseline)))
+    return course

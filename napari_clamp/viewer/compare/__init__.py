@@ -1,0 +1,1 @@
+"""The CLAMP Compare dock."""

@@ -1,0 +1,45 @@
+"""Fake CUDA and MPS tensors on a CPU build of torch."""
+
+from contextlib import contextmanager
+
+import torch
+from torch._subclasses.fake_tensor import FakeTensorMode
+from torch.overrides import TorchFunctionMode
+
+aten = torch.ops.aten
+
+
+def index(tensor, key):
+    key, axis = key if isinstance(key, tuple) else (key,), 0
+    for part in key:
+        if part is Ellipsis:
+            axis = tensor.ndim - sum(later is not None for later in key[key.index(part) + 1 :])
+        elif isinstance(part, int):
+            tensor = aten.select(tensor, axis, part)
+        else:
+            tensor = aten.unsqueeze(tensor, axis) if part is None else aten.slice(tensor, axis, part.start, part.stop)
+            axis += 1
+    return tensor
+
+
+def copy(target, source):
+    assert target.device == source.device, "a transfer between devices"
+    return aten.copy_(target, source)
+
+
+class WithoutDeviceGuards(TorchFunctionMode):
+    """These methods ask the real device's runtime for a guard before they dispatch, so they are spelt out."""
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        stand_ins = {
+            "__getitem__": index,
+            "__setitem__": lambda tensor, key, value: copy(index(tensor, key), value),
+            "copy_": copy,
+        }
+        return stand_ins.get(getattr(function, "__name__", ""), function)(*args, **(kwargs or {}))
+
+
+@contextmanager
+def fake_devices():
+    with FakeTensorMode(allow_non_fake_inputs=True), WithoutDeviceGuards():
+        yield

@@ -1,0 +1,99 @@
+"""Every method on every kind of device: placement under fake tensors, and numbers where the device is real."""
+
+import numpy as np
+import pytest
+import torch
+
+import napari_clamp as clamp
+from napari_clamp.optics import measure, volume_shape
+from napari_clamp.settings import TUNINGS
+from napari_clamp.solver import assembly, devices, weight_files
+from tests.solver.fake_devices import fake_devices
+
+EVERY_METHOD = [
+    *({"method": method, "prior": prior} for method, priors in TUNINGS.items() for prior in priors),
+    {"prior": "denoiser", "aperture": False},
+    {"prior": "guided", "aperture": False},
+    {"method": "clamp-paper", "aperture": False, "proximal": "cubic"},
+]
+every_method = pytest.mark.parametrize("options", EVERY_METHOD, ids=lambda options: "-".join(map(str, options.values())))
+
+
+@pytest.fixture(scope="module")
+def measurement():
+    return measure(clamp.sample("train", size=32, frames=10, looks=2), clamp.Settings())
+
+
+@every_method
+@pytest.mark.parametrize("kind", ["cuda", "mps"])
+def test_all_state_stays_on_the_device(measurement, monkeypatch, kind, options):
+    """Fake tensors raise on a stray CPU tensor, and on any attempt to read a value."""
+    settings, device = clamp.Settings(**options).resolved().replace(probes=1), torch.device(kind, 0)
+    monkeypatch.setattr(devices, "free_bytes", lambda _: 10**9)
+    monkeypatch.setattr(assembly, "load_network", lambda name, _, device: fake_network(name, device))
+    with fake_devices(), torch.no_grad():
+        problem, _ = assembly.pose_problem(measurement, volume_shape(measurement, 2), device)
+        problem = problem.divided_by(problem.bright_level())
+        outputs = [problem.average]
+        if settings.method != "speckle-average":
+            solver = assembly.build_solver(assembly.build_prior(problem, settings), settings, None, lambda: None)
+            outputs += [solver.step(0.01, 0.5, 1.0), solver.estimate]
+    assert {(tensor.device.type, tensor.dtype) for tensor in outputs} == {(kind, torch.float32)}
+
+
+def test_fake_devices_notice_a_stray_cpu_tensor():
+    with fake_devices(), pytest.raises(RuntimeError, match="different devices|same device"):
+        torch.ones(2, 3, device="cuda:0")[0] + torch.ones(3)
+
+
+def fake_network(name, device):
+    with torch.device(device):
+        return weight_files.NETWORKS[name]().requires_grad_(False)
+
+
+@every_method
+@pytest.mark.parametrize(
+    "kind",
+    [
+        pytest.param("cuda", marks=pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")),
+        pytest.param("mps", marks=pytest.mark.skipif(not torch.backends.mps.is_available(), reason="no MPS device")),
+    ],
+)
+def test_a_real_device_agrees_with_the_cpu(measurement, kind, options):
+    there, here = (clamp.reconstruct(measurement, device=name, iterations=3, **options) for name in (kind, "cpu"))
+    assert there.device != "CPU"
+    assert np.linalg.norm(there.volume - here.volume) < 0.05 * np.linalg.norm(here.volume)
+
+
+@pytest.fixture
+def no_gpu(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: False)
+
+
+@pytest.mark.parametrize(("card", "build", "note"), [(False, None, ""), (True, None, "CPU build"), (True, "13", "driver")])
+def test_a_card_that_torch_cannot_use_is_mentioned(monkeypatch, no_gpu, card, build, note):
+    monkeypatch.setattr(devices, "_has_nvidia_card", lambda: card)
+    monkeypatch.setattr(torch.version, "cuda", build)
+    chosen = devices.choose_device()
+    assert chosen.name == "CPU"
+    assert [note in found for found in chosen.notes] == [True] * card
+
+
+def test_a_missing_device_is_refused(no_gpu):
+    with pytest.raises(clamp.InputError, match="no cuda device"):
+        devices.choose_device("cuda")
+
+
+@pytest.mark.skipif(torch.backends.mps.is_built(), reason="needs a torch without MPS")
+def test_a_device_that_fails_its_trial_gives_way_to_the_cpu(monkeypatch, no_gpu):
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
+    chosen = devices.choose_device()
+    assert chosen.name == "CPU"
+    assert "mps failed a small trial" in chosen.notes[0]
+
+
+def test_the_batch_of_looks_follows_the_free_memory(monkeypatch):
+    for free, looks in ((1e6, 1), (1.1e9, 4), (2.2e9, 8)):
+        monkeypatch.setattr(devices, "free_bytes", lambda _, free=free: int(free))
+        assert devices.looks_that_fit(torch.device("cuda"), 128**3) == looks

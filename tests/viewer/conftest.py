@@ -1,0 +1,184 @@
+import os
+import sys
+import threading
+from dataclasses import replace
+
+import pytest
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
+
+PATIENCE = 60_000  # milliseconds; software OpenGL on a busy machine is slow
+LEFT = Qt.MouseButton.LeftButton
+
+
+@pytest.fixture(scope="session")
+def display():
+    if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        pytest.skip("the viewer needs a display: use ./run test, or xvfb-run")
+
+
+@pytest.fixture(scope="session")
+def window(display, request):
+    """One real napari window, as each takes seconds to open. It never touches the user's own napari settings."""
+    request.getfixturevalue("qapp")
+    import napari
+    from napari.settings import get_settings
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("napari.settings._SETTINGS", None)
+        get_settings(path=None)
+        viewer = napari.Viewer()
+        yield viewer
+        viewer.close()
+
+
+@pytest.fixture
+def viewer(window, qtbot):
+    window.window.resize(1280, 720)
+    yield window
+    window.window.remove_dock_widget("all")
+    window.layers.clear()
+    window.canvas.grid.enabled = False
+    window.dims.ndisplay = 2
+    if window.theme != "dark":
+        window.theme = "dark"
+    qtbot.waitUntil(lambda: not our_threads(), timeout=PATIENCE)
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
+@pytest.fixture
+def dock(viewer):
+    from napari_clamp.viewer.dock import find_dock
+
+    return find_dock(viewer)
+
+
+@pytest.fixture(scope="session")
+def recording():
+    from napari_clamp.simulation import sample
+
+    return sample("train", size=32, looks=4, light="bright")
+
+
+@pytest.fixture(scope="session")
+def other_recording():
+    from napari_clamp.simulation import sample
+
+    return sample("car", size=40, frames=16, looks=3, light="bright")
+
+
+@pytest.fixture
+def recording_file(recording, tmp_path):
+    from napari_clamp.files import save_recording
+
+    save_recording(recording, tmp_path / "scan.h5")
+    return tmp_path / "scan.h5"
+
+
+@pytest.fixture
+def small_samples(monkeypatch):
+    from napari_clamp import simulation
+
+    full_size = simulation.sample
+    monkeypatch.setattr(simulation, "sample", lambda name: full_size(name, size=32, frames=16, looks=4))
+
+
+@pytest.fixture
+def user(dock, qtbot, recording, monkeypatch):
+    return User(dock, qtbot, recording, monkeypatch)
+
+
+def our_threads():
+    return [thread for thread in threading.enumerate() if thread.name.startswith("napari-clamp")]
+
+
+class User:
+    """Works the dock through its widgets."""
+
+    threads = staticmethod(our_threads)
+
+    def __init__(self, dock, qtbot, recording, monkeypatch):
+        self.dock, self.session = dock, dock.session
+        self._qtbot, self._recording, self._monkeypatch = qtbot, recording, monkeypatch
+
+    def wait(self, condition):
+        self._qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE)
+
+    def settle(self):
+        self._qtbot.wait(1)
+        self.wait(lambda: not (self.session.busy or self.dock.layers.busy or self.dock.saver.tasks.busy))
+
+    def load(self, recording=None, **settings):
+        from napari_clamp.viewer.sources import Source
+
+        self.session.change(**{"prior": "tv", "probes": 2, "iterations": 3} | settings)
+        self.session.open(Source.of_recording(replace(recording or self._recording)))
+        self.settle()
+
+    def run(self, recording=None, **settings):
+        self.load(recording, **settings)
+        return self.reconstruct()
+
+    def reconstruct(self):
+        self.click(self.dock.transport.reconstruct)
+        self.settle()
+        assert not self.session.error
+        return self.session.result
+
+    def start_endless_run(self):
+        self.load(iterations=10**6, tolerance=0)
+        self.click(self.dock.transport.reconstruct)
+        self.wait_for_iterations(1)
+
+    def wait_for_iterations(self, more):
+        wanted = len(self.session.snapshot.history) + more
+        self.wait(lambda: len(self.session.snapshot.history) >= wanted)
+
+    def control(self, name):
+        return self.dock.findChild(QWidget, name)
+
+    def click(self, widget):
+        assert widget.isEnabled()
+        self._qtbot.mouseClick(widget, LEFT, pos=QPoint(8, widget.height() // 2))
+
+    def type(self, field, text):
+        field.setText(text)
+        self._qtbot.keyClick(field, Qt.Key.Key_Return)
+
+    def choose(self, menu, text, path=None):
+        """Pick a menu's entry, and give `path` to the file dialog that it opens."""
+        for name in ("getOpenFileName", "getSaveFileName"):
+            self._monkeypatch.setattr(QFileDialog, name, lambda *_: (str(path), ""))
+        self._monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
+        menu.aboutToShow.emit()
+        (action,) = [action for action in menu.actions() if action.text().startswith(text)]
+        assert action.isEnabled()
+        action.trigger()
+        self.settle()
+
+    def open(self, path):
+        self.choose(self.dock.opener.menu, "Folder" if path.is_dir() else "File", path)
+
+    def show(self, page):
+        self.dock.show_page(page)
+        self._qtbot.wait(50)
+
+    def hover(self, view, y, x):
+        self._mouse(view, QEvent.Type.MouseMove, (y, x), Qt.MouseButton.NoButton, Qt.MouseButton.NoButton)
+
+    def drag(self, view, start, end):
+        """From one (y, x) of a map to another."""
+        self.hover(view, *start)
+        self._mouse(view, QEvent.Type.MouseButtonPress, start, LEFT, LEFT)
+        for point in (tuple((a + b) / 2 for a, b in zip(start, end, strict=True)), end):
+            self._mouse(view, QEvent.Type.MouseMove, point, Qt.MouseButton.NoButton, LEFT)
+        self._mouse(view, QEvent.Type.MouseButtonRelease, end, LEFT, Qt.MouseButton.NoButton)
+        self.settle()
+
+    def _mouse(self, view, kind, point, button, held):
+        self._qtbot.wait(25)  # pyqtgraph drops moves that come faster than it draws
+        local = view.mapFromScene(view.view.mapViewToScene(QPointF(point[1], point[0])))
+        screen = view.viewport().mapToGlobal(local)
+        event = QMouseEvent(kind, QPointF(local), QPointF(screen), button, held, Qt.KeyboardModifier.NoModifier)
+        QApplication.sendEvent(view.viewport(), event)

@@ -1,0 +1,58 @@
+import shlex
+
+import numpy as np
+from qtpy.QtWidgets import QApplication
+
+import napari_clamp as clamp
+from napari_clamp import cli
+from napari_clamp.files import OUTPUT_FORMATS
+from napari_clamp.viewer.saving import EXPORTS
+
+
+def test_every_export(user, tmp_path):
+    user.run()
+    user.type(user.control("threshold").field, "0.4")
+    user.settle()
+    for kind in EXPORTS:
+        user.choose(user.dock.saver.menu, kind, tmp_path / "out")
+    assert {path.suffix for path in tmp_path.iterdir()} == set(OUTPUT_FORMATS) - {".h5"}
+    saved = clamp.load_result(tmp_path / "out.clamp")
+    np.testing.assert_array_equal(np.load(tmp_path / "out.npy"), user.session.result.volume)
+    np.testing.assert_array_equal(saved.depth_map, user.dock.tuning.maps.depth.image.image)
+    assert saved.settings.threshold == 0.4
+
+
+def test_the_input_is_never_written_over(user, recording_file):
+    user.session.change(prior="tv", iterations=1)
+    user.open(recording_file)
+    user.reconstruct()
+    before = recording_file.read_bytes()
+    user.choose(user.dock.saver.menu, "Whole result", recording_file)
+    assert "input" in user.dock.messages.error.text
+    assert recording_file.read_bytes() == before
+
+
+def test_settings_go_to_a_file_and_back(user, tmp_path):
+    user.load(sigma2=0.004, q=1.5, skip_frames=(3,))
+    menu, mine = user.dock.saver.settings_menu, user.session.settings
+    user.choose(menu, "Save", tmp_path / "mine")
+    assert clamp.load_settings(tmp_path / "mine.toml") == mine
+    user.choose(menu, "Reset")
+    user.choose(menu, "Load", tmp_path / "mine.toml")
+    assert user.session.settings == mine and user.control("q").field.text() == "1.5"
+
+    (tmp_path / "typo.toml").write_text("sigam2 = 0.1")
+    user.choose(menu, "Load", tmp_path / "typo.toml")
+    assert "sigam2" in user.dock.messages.error.text and user.session.settings == mine
+
+
+def test_the_copied_command_repeats_the_run(user, tmp_path):
+    result = user.run(sigma2=0.004, skip_looks=(0,), other_sideband=True)
+    saver = user.dock.saver
+    user.choose(saver.settings_menu, "Copy command")
+    assert "Save > Recording" in user.dock.messages.error.text
+
+    user.choose(saver.menu, "Recording", tmp_path / "it's a $scan")
+    user.choose(saver.settings_menu, "Copy command")
+    assert cli.main(shlex.split(QApplication.clipboard().text())[1:]) == 0
+    np.testing.assert_array_equal(clamp.load_result(tmp_path / "it's a $scan-clamp.clamp").volume, result.volume)

@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+from qtpy.QtCore import QPoint, QRect
+
+from napari_clamp.viewer.layers import CLOUD, VOLUME
+
+
+def test_one_threshold_rules_the_depth_map_and_the_cloud(viewer, user):
+    user.run()
+    user.dock.tuning.view.setCurrentText("Point cloud")
+    user.settle()
+    counts = []
+    for threshold in (10, 70):
+        user.control("threshold").slider.setValue(threshold)
+        user.settle()
+        result, cloud = user.session.result, viewer.layers[CLOUD]
+        assert len(cloud.data) == (result.volume > result.return_level).sum()
+        shown = np.isfinite(user.dock.tuning.maps.depth.image.image)
+        np.testing.assert_array_equal(shown, result.reflectivity_map > result.return_level)
+        counts.append(len(cloud.data))
+    assert counts[0] > counts[1] > 0 and len(result.history) == 3
+    assert [layer.name for layer in viewer.layers if layer.visible] == [CLOUD]
+    near, far = cloud.face_color[cloud.data[:, 0].argsort()[[0, -1]]]
+    assert near[2] > near[0] and far[0] > far[2]  # blue to red
+
+
+def test_contrast_follows_the_data_until_the_user_sets_it(viewer, user):
+    user.run()
+    layer = viewer.layers[VOLUME]
+    before = layer.contrast_limits[1]
+    user.session.change(q=1)
+    user.settle()
+    assert layer.contrast_limits[1] != before
+    assert 0.3 < layer.contrast_limits[1] / layer.data.max() < 1.2
+    layer.contrast_limits = mine = [0, layer.contrast_limits[1] / 7]
+    user.session.change(q=2)
+    user.settle()
+    assert layer.contrast_limits == mine
+
+
+def test_hovering_and_a_line_read_the_maps(user):
+    result = user.run()
+    maps, (_, dy, dx) = user.dock.tuning.maps, result.geometry.voxel_size
+    y, x = np.unravel_index(result.reflectivity_map.argmax(), result.depth_map.shape)
+    user.hover(maps.depth, y * dy, x * dx)
+    assert f"depth {result.depth_map[y, x]:.4g} m" in user.dock.hint.text()
+    np.testing.assert_array_equal(maps.pixel.curve.getData()[1], result.volume[:, y, x])
+    user.hover(maps.reflectivity, dy, dx)
+    assert "no return" in user.dock.hint.text()
+
+    user.click(maps.line_tool)
+    user.drag(maps.depth, (y * dy, 2 * dx), (y * dy, 29 * dx))
+    user.wait(maps.profile_row.isVisible)
+    (distance, depth), (_, reflectivity) = (plot.curves[0].getData() for plot in maps.profiles)
+    assert distance[-1] == pytest.approx(27 * dx, rel=0.1)
+    assert np.nanmedian(depth) == pytest.approx(np.nanmedian(result.depth_map[y]), rel=0.1)
+    assert reflectivity.max() == pytest.approx(result.reflectivity_map.max(), rel=0.4)
+
+
+def test_the_confidence_map_is_added_without_iterating(user):
+    user.run()
+    user.control("confidence").box.setChecked(True)
+    user.settle()
+    view = user.dock.tuning.maps.confidence
+    assert view.isVisible() and len(user.session.result.history) == 3
+    np.testing.assert_array_equal(view.image.image, user.session.result.confidence_map)
+
+
+def test_warnings_are_shown_and_can_be_put_away(user):
+    result = user.run(prior="guided", q=3, iterations=0)
+    messages = user.dock.messages
+    assert result.notes and all(note in messages.notes.text for note in result.notes)
+    messages.dismiss(messages.notes)
+    assert not messages.isVisible()
+    user.click(messages.unfold)
+    assert messages.notes.isVisible()
+
+
+def test_plots_follow_the_theme(viewer, user):
+    user.run()
+    depth = user.dock.tuning.maps.depth
+    for theme, light in (("dark", False), ("light", True)):
+        viewer.theme = theme
+        user.settle()
+        assert (depth.grab().toImage().pixelColor(3, 40).lightness() > 128) == light
+        assert (depth.bar.axis.textPen().color().lightness() < 128) == light
+
+
+def test_reconstruct_stays_in_a_small_window_whatever_is_unfolded(viewer, user):
+    user.run(confidence=True)
+    dock, window = user.dock, user.dock.window()
+    dock.tuning.rare.heading.click()
+    user.session.complain("A long message about " + "/a-very-long-path" * 200)
+    for page in ("Frames", "Pupil", "Instrument", "Sweep", "Tune"):
+        user.show(page)
+        button = dock.transport.reconstruct
+        assert (window.width(), window.height()) == (1280, 720)
+        assert window.rect().contains(QRect(button.mapTo(window, QPoint()), button.size()))
+        assert not dock.tabs.currentWidget().horizontalScrollBar().isVisible()
+    assert dock.width() < 500

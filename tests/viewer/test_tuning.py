@@ -1,0 +1,171 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from qtpy.QtCore import Qt
+
+import napari_clamp as clamp
+from napari_clamp import optics
+from napari_clamp.analysis import align, psnr
+from napari_clamp.instrument import Instrument
+from napari_clamp.settings import TUNINGS, Settings
+from napari_clamp.viewer import adjust
+from napari_clamp.viewer.layers import VOLUME
+from napari_clamp.viewer.panels.sweep import parse_values
+from napari_clamp.viewer.session import Phase
+
+
+def test_a_slider_moved_mid_run_shows_by_the_next_iteration(user):
+    user.start_endless_run()
+    assert "left" in user.dock.transport.progress.format()
+    user.click(user.dock.transport.pause)
+    user.settle()
+    done = len(user.session.snapshot.history)
+    user.control("sigma2").slider.setValue(-30)
+    user.click(user.dock.transport.pause)
+    user.wait_for_iterations(2)
+    history = user.session.snapshot.history
+    assert [row.iteration for row in history] == list(range(1, len(history) + 1))
+    assert history[done - 1].sigma2 != 0.001 == history[done].sigma2
+    assert list(user.dock.tuning.convergence.marks) == [done + 1]
+
+    user.type(user.control("rho").field, "0.3")
+    user.wait(lambda: user.session.snapshot.history[-1].rho == 0.3)
+
+
+@pytest.mark.parametrize(("prior", "first", "second"), [("tv", 0.005, 0.02), ("guided", 0.02, 0.003)])
+def test_a_retuned_run_ends_where_a_fresh_one_does(user, recording, prior, first, second):
+    earlier = user.run(prior=prior, sigma2=first, probes=None, iterations=100, tolerance=0.002)
+    user.type(user.control("sigma2").field, str(second))
+    user.settle()
+    carried = user.session.result
+    assert carried.history[: len(earlier.history)] == earlier.history and carried.history[-1].sigma2 == second
+    fresh = clamp.reconstruct(recording, user.session.settings)
+    quality = [psnr(align(result.volume, recording.truth), recording.truth) for result in (carried, fresh)]
+    assert quality[0] == pytest.approx(quality[1], abs=0.3)
+
+
+@pytest.mark.parametrize("in_metres", [True, False])
+def test_a_new_q_carries_on_and_the_object_stays_put(viewer, user, recording, in_metres):
+    def place_on_screen():
+        layer, camera = viewer.layers[VOLUME], viewer.scene.camera
+        return (layer.scale * layer.data.shape - camera.center) * camera.zoom
+
+    user.run(recording if in_metres else replace(recording, instrument=Instrument()))
+    measurement, viewer.scene.camera.zoom = user.session.measurement, viewer.scene.camera.zoom * 1.3
+    before = place_on_screen()
+    user.type(user.control("q").field, "1")
+    user.settle()
+    assert viewer.layers[VOLUME].data.shape == (16, 16, 16)
+    assert user.session.measurement is measurement and len(user.session.result.history) == 6
+    assert place_on_screen() == pytest.approx(before, rel=0.01)
+
+
+def test_pause_step_resume_stop_and_reset(user):
+    transport, session = user.dock.transport, user.session
+    user.start_endless_run()
+    user.click(transport.pause)
+    user.settle()
+    done = len(session.result.history)
+    for _ in range(2):
+        user.click(transport.step)
+    user.settle()
+    assert len(session.result.history) == done + 2 and transport.pause.text() == "Resume"
+
+    for _ in range(3):  # a quick resume, pause, resume must not be lost
+        user.click(transport.pause)
+    user.wait_for_iterations(1)
+    user.click(transport.stop)
+    user.settle()
+    assert session.phase is Phase.STOPPED and session.result.volume.any()
+
+    session.change(skip_looks=(0,), threshold=0.3)
+    user.choose(user.dock.saver.settings_menu, "Reset")
+    assert session.settings == Settings(skip_looks=(0,))
+
+
+def test_stop_breaks_into_an_iteration(user, monkeypatch):
+    from napari_clamp.pipeline.reconstruction import Reconstruction
+
+    user.load()
+    step, entered = Reconstruction.step, []
+
+    def endless(run):
+        entered.append(True)
+        while True:
+            step(run)
+
+    monkeypatch.setattr(Reconstruction, "step", endless)
+    user.click(user.dock.transport.reconstruct)
+    user.wait(lambda: entered)
+    user.click(user.dock.transport.stop)
+    user.settle()
+    assert user.session.result.volume.any()
+
+
+def test_a_region_is_tuned_alone_then_applied_to_the_whole(viewer, user):
+    whole = user.run()
+    maps, (_, dy, dx) = user.dock.tuning.maps, whole.geometry.voxel_size
+    user.click(maps.region_tool)
+    user.drag(maps.reflectivity, (7.5 * dy, 3.5 * dx), (23.5 * dy, 23.5 * dx))
+    layer = viewer.layers[VOLUME]
+    assert layer.data.shape == (32, 16, 20)
+    assert layer.translate == pytest.approx([0, 8 * dy, 4 * dx], abs=dx / 3)
+    assert np.corrcoef(layer.data.ravel(), whole.volume[:, 8:24, 4:24].ravel())[0, 1] > 0.8
+    assert user.session.result is None  # or an export would silently hold only the region
+
+    user.type(user.control("strength").field, "0.03")
+    user.settle()
+    user.click(maps.whole)
+    user.settle()
+    assert layer.data.shape == whole.volume.shape and not any(layer.translate)
+    assert user.session.result.history[-1].strength == 0.03
+
+
+def test_a_sweep_shows_each_value_and_a_click_adopts_one(user, qtbot):
+    user.load()
+    user.show("Sweep")
+    page = user.dock.sweep
+    user.type(page.values, "0.001, 0.1")
+    user.settle()
+    low, high = (reflectivity.image.image for reflectivity, _ in page.tiles)
+    assert not np.allclose(low, high)
+    qtbot.mouseClick(page.tiles[1][0].viewport(), Qt.MouseButton.LeftButton)
+    user.settle()
+    assert user.session.settings.sigma2 == 0.1
+    np.testing.assert_array_equal(user.session.result.reflectivity_map, high)
+
+
+def test_sweep_values_are_read_as_typed():
+    assert parse_values("q", "1,1.5; 2") == [1, 1.5, 2]
+    assert parse_values("refocus", "-10 mm, 0, 30mm") == [-0.01, 0, 0.03]
+    for text in ("0,1 0,2", "", "1e9"):
+        with pytest.raises(clamp.InputError):
+            parse_values("sigma2", text)
+
+
+def test_a_new_prior_brings_its_own_defaults():
+    tv = Settings(prior="tv", strength=0.05, iterations=7).resolved()
+    guided = adjust.changed(tv, {"prior": "guided"}).resolved()
+    default = TUNINGS["clamp"]["guided"]
+    assert (guided.strength, guided.sigma2, guided.iterations) == (default.strength, default.sigma2, 7)
+    assert adjust.changed(guided, {"method": "clamp-paper"}).resolved().prior == "denoiser"
+
+
+def test_every_setting_has_a_control_that_explains_itself(user):
+    for name, field in Settings.model_fields.items():
+        if name != "instrument":
+            assert field.description in user.control(name).statusTip()
+    user.type(user.control("rho").field, "1.5")
+    assert "rho" in user.dock.messages.error.text
+    assert user.control("rho").field.text() == "0.5"
+
+
+def test_a_bad_weights_file_is_reported_and_can_be_taken_back(user, tmp_path):
+    user.run(prior="guided", iterations=1)
+    (tmp_path / "mine.safetensors").write_bytes(b"not a network")
+    user.type(user.control("weights").field, str(tmp_path / "mine.safetensors"))
+    user.settle()
+    assert "mine.safetensors" in user.dock.messages.error.text
+    user.type(user.control("weights").field, "")
+    assert user.reconstruct().volume.shape == optics.volume_shape(user.session.measurement, 2)
