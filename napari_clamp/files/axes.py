@@ -113,6 +113,9 @@ def _guess(stored: Stored, name: str) -> str:
     could_be_colour = len(shape) > 2 and shape[-1] in (3, 4) and stored.dtype.kind != "c"
     if could_be_colour and is_grey(stored, len(shape) - 1):
         letters[free.pop()], could_be_colour = "c", False
+    elif (inner := _inner_colour(stored)) is not None:
+        letters[inner], could_be_colour = "c", False
+        free.remove(inner)
     elif len(shape) > 2 and shape[-1] == 1:
         free.pop()
     while len(free) > 4 and (single := [axis for axis in free if shape[axis] == 1]):
@@ -135,6 +138,17 @@ def _guess(stored: Stored, name: str) -> str:
         raise _ask(stored, name, [spelled(row, "tc"[4 - len(free) :]), spelled(row, "tl"[: len(free) - 2])])
     axes = spelled(row)
     return axes.translate(str.maketrans("lt", "tl")) if _looks_are_frames(stored, axes) else axes
+
+
+def _inner_colour(stored: Stored) -> int | None:
+    """Grey saved as RGB between the frame and the stack: MATLAB's (y, x, 3, frame), or PyTorch's (frame, 3, y, x)."""
+    shape = stored.shape
+    if len(shape) < 4:
+        return None
+    for axis, sides in ((2, shape[:2]), (len(shape) - 3, shape[-2:])):
+        if shape[axis] == 3 and min(sides) >= SMALLEST_SIDE and is_grey(stored, axis) and _colours(stored, axis).std():
+            return axis
+    return None
 
 
 def _find_rows(stored: Stored, free: list[int]) -> int | None:
@@ -162,7 +176,7 @@ def _find_rows(stored: Stored, free: list[int]) -> int | None:
             # A flickering laser can mislead this, so alone it does not overrule both the habit and the shape.
             return None if habit in possible and oblongness(habit) < oblongness(row) else row
     if habit not in possible:
-        return min(possible, key=oblongness)
+        return min(possible, key=lambda row: (oblongness(row), row != other))
     return (
         habit
         if oblongness(habit) <= oblongness(other) or side(habit) >= 2 * side(other) or other not in possible
@@ -175,8 +189,12 @@ def _looks_are_frames(stored: Stored, axes: str) -> bool:
     if "l" not in axes:
         return False
     frames = in_order(replace(stored, axes=axes), axes)
-    if not frames.shape[0] > frames.shape[1] > 1 or min(frames.shape[2:]) < SMALLEST_SIDE:
+    looks, count, *sides = frames.shape
+    # MATLAB keeps a grey film as (y, x, 1, frame).
+    if looks <= count or (count == 1 and axes != "yxtl") or min(sides) < SMALLEST_SIDE:
         return False
+    if count == 1:
+        return bool(np.median(evidence.likeness(frames, 0, most=9)) > 2 * evidence.ALIKE)
     along_looks, along_frames = (np.median(evidence.likeness(frames, axis, most=9)) for axis in (0, 1))
     return bool(along_looks > evidence.ALIKE + 2 * max(along_frames, 0))
 

@@ -61,6 +61,9 @@ def _factor(typed_unit: str, unit: str) -> float:
     spelling = re.sub(r"(?i)\b([kmgtp]?)hz\b", lambda hz: hz[1].upper().replace("K", "k") + "Hz", typed_unit)
     spelling = re.sub(r"(?i)\b([nuμmc]?m|[nuμm]?s|fps)\b", lambda word: word[0].lower(), spelling)
     spelling = re.sub(r"(?<=[a-z])-1", "^-1", spelling).replace("fps", "Hz")
+    for power, prefix in (*_PREFIXES.items(), (-6, "u"), (-6, "μ"), (-2, "c")):
+        if spelling == prefix + unit:  # the usual units, for which Pint would take half a second to load
+            return 10.0**power
     registry = _registry()
     try:
         return float(registry.Quantity(1.0, spelling).to(unit).magnitude)

@@ -29,6 +29,11 @@ def remove_ghost(samples: np.ndarray, window: Window, pupil: Pupil, spectra: Sur
     if clear.sum() < FEWEST_BINS:
         return
     stills, halo = fft.fft2(spectra.stills, norm="ortho"), clear & (distance(shape) < 2 * pupil.radius)
+    if count > 1:  # a single frame's pattern cannot be told from its noise, which the solver allows for
+        # First, or their intensity would be taken for the scene's.
+        hot = _hot_pixels(stills.mean(axis=0), quiet_bins(shape, pupil))
+        stills -= hot
+        samples -= window.cut(hot)
     # The halo is twice as wide as the pupil, and fades to nothing at its rim.
     if carrier(pupil) < 2.9 * pupil.radius and halo.sum() >= FEWEST_BINS:
         ghost, strength = _self_interference(samples, stills, window, halo, spectra.beam)
@@ -36,10 +41,7 @@ def remove_ghost(samples: np.ndarray, window: Window, pupil: Pupil, spectra: Sur
         samples -= window.cut(ghost)[:, None]
         if strength.any() and _beats_matter(spectra, window, clear, noise):
             _remove_beats(samples, window, strength)
-    if count > 1:  # a single frame's pattern cannot be told from its noise, which the solver allows for
-        hot = _hot_pixels(stills.mean(axis=0), quiet_bins(shape, pupil))
-        stills -= hot
-        samples -= window.cut(hot)
+    if count > 1:
         samples -= _fixed_pattern(samples.mean(axis=(0, 1)), stills, window, clear, noise / count)
 
 

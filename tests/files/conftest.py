@@ -3,6 +3,8 @@ import dataclasses
 import numpy as np
 import pytest
 
+from napari_clamp.errors import AmbiguousInputError
+from napari_clamp.files import load
 from napari_clamp.instrument import PRESETS
 from napari_clamp.model import Geometry, Progress, Pupil, Result
 from napari_clamp.settings import Settings
@@ -28,6 +30,18 @@ def record_holograms(looks, frames, height, width, seed=0, deep=False):
 @pytest.fixture(scope="session")
 def record():
     return record_holograms
+
+
+@pytest.fixture(scope="session")
+def load_flat():
+    """Loads a flat stack of the three looks in `holograms`, which must be asked about first."""
+
+    def answering(path, settings=None):
+        with pytest.raises(AmbiguousInputError, match="suggests --looks 3"):
+            load(path, settings)
+        return load(path, (settings or Settings()).replace(looks=3))
+
+    return answering
 
 
 @pytest.fixture(scope="session")

@@ -29,8 +29,12 @@ def test_a_layout_is_read_rightly_or_asked_about(record, looks, frames, size, la
     try:
         recording = recording_from_array(array)
     except AmbiguousInputError as question:
-        assert layout == "flat, y first"
-        assert "yxt" in question.choices
+        if question.option == "looks":
+            assert layout.startswith("flat")
+            assert question.choices[0] == str(looks) != "1"
+        else:
+            assert layout == "flat, y first"
+            assert "yxt" in question.choices
     else:
         assert_array_equal(recording.frames, holograms)
         assert "--axes" in recording.notes[0]

@@ -19,9 +19,9 @@ def write_frames(folder, frames, name="frame{}.png"):
 
 
 @pytest.mark.parametrize("name", ["frame{}.png", "Кадр {}.BMP", "{}.tif", "scan [a] ({}).TIFF", "v1.2_{:04}.png"])
-def test_a_folder_of_frames_is_sorted_naturally(tmp_path, holograms, name):
+def test_a_folder_of_frames_is_sorted_naturally(tmp_path, holograms, load_flat, name):
     write_frames(tmp_path, holograms, name)
-    assert_array_equal(load(tmp_path).frames, holograms)
+    assert_array_equal(load_flat(tmp_path).frames, holograms)
 
 
 def test_jpeg_frames_come_back_nearly(tmp_path, holograms):
@@ -89,18 +89,26 @@ def test_names_that_number_the_looks_are_believed(tmp_path, record, name):
         load(tmp_path)
 
 
-def test_grey_and_rgb_frames_mix(tmp_path, holograms):
+@pytest.mark.parametrize("name", ["frame{1}_shot{0}.png", "2026-12-21 pose-{0} Frame-{1}.png"])
+def test_a_counter_beside_the_frames_own_numbers_the_looks(tmp_path, record, name):
+    frames = record(3, 5, 20, 24, deep=True)
+    for look, frame in np.ndindex(3, 5):
+        Image.fromarray(frames[look, frame]).save(tmp_path / name.format(look, frame))
+    assert_array_equal(load(tmp_path).frames, frames)
+
+
+def test_grey_and_rgb_frames_mix(tmp_path, holograms, load_flat):
     write_frames(tmp_path, holograms)
     Image.fromarray(holograms[0, 2]).convert("RGB").save(tmp_path / "frame3.png")
-    assert_array_equal(load(tmp_path).frames, holograms)
+    assert_array_equal(load_flat(tmp_path).frames, holograms)
 
 
-def test_strays_and_our_own_outputs_are_passed_over_with_a_note(tmp_path, holograms, result):
+def test_strays_and_our_own_outputs_are_passed_over_with_a_note(tmp_path, holograms, load_flat, result):
     write_frames(tmp_path, holograms)
     Image.fromarray(holograms[0, 0] * 0).save(tmp_path / "dark.png")
     for name in ("out1.h5", "out2.h5", "volume.npy"):
         save_result(result, check_output(tmp_path / name, tmp_path))
-    recording = load(tmp_path)
+    recording = load_flat(tmp_path)
     assert_array_equal(recording.frames, holograms)
     assert "dark.png, volume.npy" in recording.notes[0]
     check_output(tmp_path / "volume.npy", tmp_path)
@@ -109,13 +117,13 @@ def test_strays_and_our_own_outputs_are_passed_over_with_a_note(tmp_path, hologr
 
 
 @pytest.mark.parametrize("other", ["dark{}.png", "frame{}.bmp"])
-def test_two_series_are_asked_about(tmp_path, holograms, other):
+def test_two_series_are_asked_about(tmp_path, holograms, load_flat, other):
     write_frames(tmp_path, holograms)
     write_frames(tmp_path, holograms[0] // 9, other)
     with pytest.raises(AmbiguousInputError, match="--dataset") as caught:
         load(tmp_path)
     assert caught.value.choices == ("frame*.png", other.format("*"), "*")
-    assert_array_equal(load(tmp_path, Settings(dataset="frame*.png")).frames, holograms)
+    assert_array_equal(load_flat(tmp_path, Settings(dataset="frame*.png")).frames, holograms)
 
 
 def test_a_gap_in_the_numbering_is_pointed_out(tmp_path, holograms):
@@ -161,3 +169,21 @@ def test_a_folder_with_no_frames(tmp_path):
     (tmp_path / "notes.txt").write_text("nothing yet")
     with pytest.raises(InputError, match="holds no frames"):
         load(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "numbers",
+    [
+        ["1550", "1550.05", "1550.1", "1550.15", "1550.2"],
+        ["17.5", "17.53312", "17.6", "17.911", "18.02"],
+        ["-10", "-2", "0", "2", "10"],
+        ["-1.5", "-0.75", "0.0", "0.75", "1.5"],
+        ["-1", "-2", "-9", "-10", "-11"],
+        ["1.8", "1.9", "1.10", "1.11", "2.1"],
+    ],
+)
+def test_names_sort_by_their_decimals_and_signs(tmp_path, holograms, numbers):
+    for number, frame in zip(numbers, holograms[0], strict=False):
+        Image.fromarray(frame).save(tmp_path / f"v2.10 at{number}.png")
+    Image.fromarray(holograms[1, 0]).save(tmp_path / "dark.png")
+    assert_array_equal(load(tmp_path).frames, holograms[:1, :5])

@@ -1,7 +1,9 @@
 """The same recording comes out of every container."""
 
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import h5py
 import imagecodecs
@@ -72,17 +74,39 @@ def write_with_pillow(path, frames):
     first.save(path, save_all=True, append_images=rest, compression="tiff_lzw")
 
 
+def write_with_palette(path, frames):
+    greys = np.random.default_rng(0).permutation(256)
+    colours = np.tile(257 * greys, (3, 1)).astype("u2")
+    tifffile.imwrite(path, greys.argsort().astype("u1")[frames], photometric="palette", colormap=colours)
+
+
+def write_frames_as_elements(path, frames):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("scan", frames.shape[:2], np.dtype((frames.dtype, frames.shape[2:])))[...] = frames
+
+
 def grey_tiff(path, array, **options):
     tifffile.imwrite(path, array, photometric="minisblack", **options)
 
 
-WRITERS = {
-    "plain.npy": np.save,
+FLAT_WRITERS = {
     "flat.npy": lambda path, frames: np.save(path, flat(frames)),
+    "flat rgb.npy": lambda path, frames: np.save(path, as_rgb(flat(frames))),
+    "flat.mat": lambda path, frames: savemat(path, {"scan": flat(frames).transpose(1, 2, 0)}),
+    "pages.TIFF": lambda path, frames: write_pages(path, flat(frames)),
+    "appended.tif": lambda path, frames: write_pages(path, flat(frames), metadata={}),
+    "mixed codecs.tif": lambda path, frames: write_pages(path, flat(frames), (None, "zlib", "lzw")),
+    "big.tif": lambda path, frames: write_pages(path, flat(frames).astype("u2"), ["lzw"], bigtiff=True, byteorder=">"),
+    "rgb.tif": lambda path, frames: write_pages(path, as_rgb(flat(frames))),
+    "thumbnail.tif": write_with_thumbnail,
+    "pillow.tif": write_with_pillow,
+    "imagej flat.tif": lambda path, frames: tifffile.imwrite(path, flat(frames), imagej=True),
+}
+WRITERS = FLAT_WRITERS | {
+    "plain.npy": np.save,
     "fortran.npy": lambda path, frames: np.save(path, np.asfortranarray(frames)),
     "matlab order.npy": lambda path, frames: np.save(path, matlab_order(frames)),
     "rgb.npy": lambda path, frames: np.save(path, as_rgb(frames)),
-    "flat rgb.npy": lambda path, frames: np.save(path, as_rgb(flat(frames))),
     "one channel.npy": lambda path, frames: np.save(path, frames[..., None]),
     "big-endian.npy": lambda path, frames: np.save(path, frames.astype(">u2")),
     "stored.npz": lambda path, frames: np.savez(path, scan=frames, wavelength=1.55e-6, times=np.arange(99)),
@@ -92,27 +116,23 @@ WRITERS = {
     "labelled.h5": lambda path, frames: write_hdf5(path, {"a": frames.swapaxes(2, 3)}, dims="look, frame, x, y"),
     "v5.mat": lambda path, frames: savemat(path, {"scan": matlab_order(frames), "fps": 5.0, "who": "me"}),
     "v7.mat": lambda path, frames: savemat(path, {"scan": matlab_order(frames) * 1.0}, do_compression=True),
-    "flat.mat": lambda path, frames: savemat(path, {"scan": flat(frames).transpose(1, 2, 0)}),
     "from python.mat": lambda path, frames: savemat(path, {"scan": frames}),
     "struct.mat": lambda path, frames: savemat(path, {"run": {"scan": matlab_order(frames), "fps": 5.0}}),
     "v73.mat": lambda path, frames: write_v73(path, matlab_order(frames)),
     "v73 with no header.mat": lambda path, frames: write_hdf5(path, {"scan": matlab_order(frames).T}),
+    "frames as elements.h5": write_frames_as_elements,
+    "rgb.mat": lambda path, frames: savemat(path, {"scan": as_rgb(frames).transpose(2, 3, 4, 1, 0)}),
+    "colour first.npy": lambda path, frames: np.save(path, np.moveaxis(as_rgb(frames), 4, 2)),
+    "palette.tif": write_with_palette,
+    "y first.tif": lambda path, frames: grey_tiff(path, matlab_order(frames), metadata={"axes": "YXTZ"}),
     "shaped.tif": grey_tiff,
     "matlab order.tif": lambda path, frames: grey_tiff(path, matlab_order(frames)),
-    "pages.TIFF": lambda path, frames: write_pages(path, flat(frames)),
-    "appended.tif": lambda path, frames: write_pages(path, flat(frames), metadata={}),
     "appended looks.tif": lambda path, frames: write_pages(path, frames, metadata={}),
-    "mixed codecs.tif": lambda path, frames: write_pages(path, flat(frames), (None, "zlib", "lzw")),
-    "big.tif": lambda path, frames: write_pages(path, flat(frames).astype("u2"), ["lzw"], bigtiff=True, byteorder=">"),
     "tiled.tif": lambda path, frames: grey_tiff(path, frames, tile=(16, 16), compression="zlib"),
     "12 bits.tif": lambda path, frames: grey_tiff(path, frames.astype("u2"), bitspersample=12),
-    "rgb.tif": lambda path, frames: write_pages(path, as_rgb(flat(frames))),
     "shaped rgb.tif": lambda path, frames: tifffile.imwrite(path, as_rgb(frames), photometric="rgb"),
-    "thumbnail.tif": write_with_thumbnail,
-    "pillow.tif": write_with_pillow,
     "imagej tz.tif": lambda path, frames: tifffile.imwrite(path, frames, imagej=True, metadata={"axes": "TZYX"}),
     "imagej zc.tif": lambda path, frames: tifffile.imwrite(path, frames, imagej=True, metadata={"axes": "ZCYX"}),
-    "imagej flat.tif": lambda path, frames: tifffile.imwrite(path, flat(frames), imagej=True),
     "imagej one header.tif": lambda path, frames: tifffile.imwrite(path, frames, imagej=True, truncate=True),
     "zt.ome.tif": lambda path, frames: grey_tiff(path, frames, metadata={"axes": "ZTYX"}),
     "ct.ome.tif": lambda path, frames: grey_tiff(path, frames, metadata={"axes": "CTYX"}, compression="zlib"),
@@ -122,10 +142,10 @@ WRITERS = {
 
 @pytest.mark.parametrize("held", [True, False], ids=["held", "left in the file"])
 @pytest.mark.parametrize("name", WRITERS)
-def test_every_container_gives_the_same_frames(tmp_path, monkeypatch, holograms, name, held):
+def test_every_container_gives_the_same_frames(tmp_path, monkeypatch, holograms, load_flat, name, held):
     monkeypatch.setattr(memory, "can_hold", lambda count: held)
     WRITERS[name](path := tmp_path / f"測定 é {name}", holograms)
-    frames = load(path).frames
+    frames = (load_flat if name in FLAT_WRITERS else load)(path).frames
     assert frames.shape == holograms.shape
     assert_array_equal(frames[1, 2:7, 4:20, 8:], holograms[1, 2:7, 4:20, 8:])
     assert_array_equal(np.asarray(frames), holograms)
@@ -198,7 +218,28 @@ def test_a_link_into_another_hdf5_file_can_be_named(tmp_path, holograms):
     write_hdf5(tmp_path / "data.h5", {"scan": holograms})
     with h5py.File(path := tmp_path / "master.h5", "w") as file:
         file["entry"] = h5py.ExternalLink("data.h5", "scan")
+    with pytest.raises(AmbiguousInputError, match="--dataset entry"):
+        load(path)
     assert_array_equal(load(path, Settings(dataset="entry")).frames, holograms)
+    (tmp_path / "data.h5").unlink()
+    with pytest.raises(InputError, match=r"data\.h5, which is missing"):
+        load(path, Settings(dataset="entry"))
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_a_matlab_film_is_one_look(tmp_path, holograms, channels):
+    savemat(path := tmp_path / "film.mat", {"film": as_rgb(holograms[0]).transpose(1, 2, 3, 0)[:, :, :channels]})
+    assert_array_equal(load(path).frames, holograms[:1])
+
+
+def test_matlab_looks_of_one_frame_stay_looks(tmp_path, record):
+    savemat(path := tmp_path / "looks.mat", {"scan": matlab_order(frames := record(6, 1, 40, 48))})
+    assert_array_equal(load(path).frames, frames)
+
+
+def test_a_cube_saved_from_python_as_matlab_keeps_its_order(tmp_path):
+    savemat(path := tmp_path / "cube.mat", {"scan": (noise := np.random.default_rng(0).normal(size=(2, 32, 32, 32)))})
+    assert_array_equal(load(path).frames, noise)
 
 
 def write_cells(path, frames):
@@ -221,7 +262,7 @@ def test_numbered_arrays_are_offered_as_one_stack(tmp_path, holograms, name, wri
     write(path := tmp_path / name, holograms)
     with pytest.raises(AmbiguousInputError) as caught:
         load(path)
-    assert_array_equal(load(path, Settings(dataset=caught.value.choices[0])).frames, holograms)
+    assert_array_equal(load(path, Settings(dataset=caught.value.choices[0], looks=3)).frames, holograms)
 
 
 def test_raw_frames_ask_for_shape_and_then_type(tmp_path, holograms):
@@ -233,7 +274,7 @@ def test_raw_frames_ask_for_shape_and_then_type(tmp_path, holograms):
         load(path, settings)
     assert caught.value.choices == ("uint16", ">u2", "int16")
     for shape in (holograms.shape, holograms.shape[1:], holograms.shape[2:]):
-        recording = load(path, settings.replace(raw_dtype=">u2", raw_shape=shape))
+        recording = load(path, settings.replace(raw_dtype=">u2", raw_shape=shape, looks=3))
         assert_array_equal(recording.frames, holograms.astype("u2") * 16)
         assert "byte order" not in " ".join(recording.notes)
     assert "byte order" in " ".join(load(path, settings.replace(raw_dtype="uint16")).notes)
@@ -253,6 +294,7 @@ def test_a_recording_outlives_its_file(tmp_path, holograms):
 
 def test_a_plain_npy_needs_no_heavy_library(tmp_path, holograms):
     np.save(path := tmp_path / "scan.npy", holograms)
+    shutil.copy(Path(__file__).parents[2] / "sample_data/train.instrument.toml", tmp_path / "scan.toml")
     script = "import sys; from napari_clamp.files import load; load(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True, check=True)
     assert not {"torch", "scipy", "h5py", "tifffile", "pint", "matplotlib", "PIL"} & set(loaded.stdout.split())

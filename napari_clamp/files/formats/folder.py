@@ -9,7 +9,8 @@ import numpy as np
 
 from napari_clamp.errors import InputError
 from napari_clamp.files.formats import open_file
-from napari_clamp.files.formats.listing import list_members, look_major
+from napari_clamp.files.formats.listing import list_members
+from napari_clamp.files.formats.numbering import look_major
 from napari_clamp.files.formats.series import stack_of
 from napari_clamp.files.frames import in_order, split_looks
 from napari_clamp.files.stored import Box, Stored

@@ -1,5 +1,6 @@
 """HDF5: our own recordings, and anyone else's."""
 
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_clamp.errors import InputError
+from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.files.axes import spelled_axes
 from napari_clamp.files.container import RECORDING, RESULT, read_instrument
 from napari_clamp.files.formats.named import choose_array
@@ -39,6 +40,8 @@ def open_hdf5(path: Path, settings: Settings) -> Iterator[Stored]:
             found = datasets(file)
             if settings.dataset and isinstance(linked := file.get(settings.dataset), h5py.Dataset):
                 found[settings.dataset] = linked  # links are followed only when they are named
+            elif not any(item.ndim + item.dtype.ndim > 1 for item in found.values()):
+                _offer_links(file, path, settings.dataset)
             yield choose_array({name: as_stored(item, path) for name, item in found.items()}, path, settings)
 
 
@@ -50,21 +53,40 @@ def datasets(file: Any) -> dict[str, Any]:
     return found
 
 
+def _offer_links(file: Any, path: Path, wanted: str | None) -> None:
+    """A master file, as detectors write it, keeps its frames in other files."""
+    import h5py
+
+    links: dict[str, Any] = {}
+    file.visititems_links(lambda name, link: links.update({name: link}))
+    targets = {name: link.filename for name, link in links.items() if isinstance(link, h5py.ExternalLink)}
+    if target := targets.get((wanted or "").strip("/")):
+        raise InputError(f"{path}: {wanted!r} links to {target}, which is missing or has no array there. Copy it too.")
+    if targets:
+        raise AmbiguousInputError(
+            f"{path}: holds no frames itself, but links to other files. Say which link is the recording, "
+            f"as in --dataset {shlex.quote(next(iter(targets)))}.",
+            "dataset",
+            list(targets),
+        )
+
+
 def as_stored(dataset: Any, path: Path) -> Stored:
     fields = list(dataset.dtype.names or ())
     is_complex = tuple(field.lower() for field in fields) in _COMPLEX_PARTS
-    dtype = np.result_type(dataset.dtype[0], np.complex64) if is_complex else dataset.dtype
+    dtype = np.result_type(dataset.dtype[0], np.complex64) if is_complex else dataset.dtype.base
 
     def read(box: Box) -> np.ndarray:
         _check_filters(dataset, path)
-        block = dataset[box]
+        block = dataset[box[: dataset.ndim]][(..., *box[dataset.ndim :])]
         if not is_complex:
             return block
         values = np.empty(block.shape, dtype)
         values.real, values.imag = block[fields[0]], block[fields[1]]
         return values
 
-    shape = (0,) if dataset.shape is None else dataset.shape
+    # An element may itself be an array, such as a whole frame.
+    shape = (0,) if dataset.shape is None else dataset.shape + dataset.dtype.shape
     return Stored(shape, dtype, read, _named_axes(dataset, len(shape)))
 
 

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.files.formats import INPUT_SUFFIXES, RAW
-from napari_clamp.files.formats.series import in_natural_order, matching
+from napari_clamp.files.formats.numbering import in_natural_order
+from napari_clamp.files.formats.series import matching
 from napari_clamp.files.result_file import is_result
 
 
@@ -21,7 +22,8 @@ def list_members(folder: Path, pattern: str | None = None) -> tuple[list[Path], 
     if pattern and (names := matching([entry.name for entry in entries], pattern)):
         members = [folder / name for name in names]
         return members, _gaps(members)
-    members = _main_series(folder, entries)
+    # Sorted again without the strays, beside which decimals and signs are not recognised.
+    members = [folder / name for name in in_natural_order(entry.name for entry in _main_series(folder, entries))]
     strays = [entry.name for entry in sorted(set(entries) - set(members))]
     listing = ", ".join(strays[:5]) + (", and more" if len(strays) > 5 else "")
     notes = [f"Passed over in {folder.name}, being named unlike the rest: {listing}."] if strays else []
@@ -35,22 +37,6 @@ def is_member(path: Path, folder: Path) -> bool:
     except InputError:
         members = _entries(folder)
     return any(is_member(path, member) if member.is_dir() else member.samefile(path) for member in members)
-
-
-def look_major(members: list[Path]) -> tuple[list[Path], int] | None:
-    """For names such as look2_frame07: the files in order of look and then frame, and the number of looks."""
-    found = [re.search(r"look[\W_]*(\d+)", member.stem, re.IGNORECASE) for member in members]
-    looks = {member: int(match[1]) for member, match in zip(members, found, strict=True) if match}
-    counts = Counter(looks.values())
-    if len(looks) < len(members):
-        return None
-    (fullest, most), *_, (emptiest, least) = counts.most_common() * 2
-    if most != least:
-        raise InputError(
-            f"{members[0].parent}: holds looks of mixed lengths: look {fullest} has {most} frames, and look {emptiest} "
-            f"has {least}. Add the missing frames, or take that look out."
-        )
-    return sorted(members, key=looks.__getitem__), len(counts)
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -105,6 +91,8 @@ def _pattern(group: list[Path]) -> str:
 def _gaps(members: list[Path]) -> list[str]:
     """A frame that is missing shifts all later ones along the chirp."""
     numbers = [[int(digits) for digits in re.findall(r"\d+", member.stem)] for member in members]
+    if any(re.search(r"\d\.\d+\D*$", member.stem) for member in members):
+        return []  # times or wavelengths, not counters
     if not all(numbers) or len({tuple(found[:-1]) for found in numbers}) > 1:
         return []
     steps = [after[-1] - before[-1] for before, after in pairwise(numbers)]

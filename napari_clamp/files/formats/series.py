@@ -10,15 +10,10 @@ import numpy as np
 
 from napari_clamp.errors import InputError
 from napari_clamp.files.axes import Layout, find_layout
+from napari_clamp.files.formats.numbering import in_natural_order
 from napari_clamp.files.frames import in_order
 from napari_clamp.files.stored import Box, Stored, describe, stacked_reader
 from napari_clamp.settings import Settings
-
-
-def in_natural_order(names: Iterable[str]) -> list[str]:
-    from natsort import natsorted, ns
-
-    return natsorted(sorted(names), alg=ns.IGNORECASE | ns.PATH)
 
 
 def matching(names: Iterable[str], pattern: str) -> list[str]:

@@ -21,6 +21,7 @@ from napari_clamp.settings import Settings
 
 # tifffile logs these and carries on with the pages that it could find.
 _SIGNS_OF_DAMAGE = ("invalid page offset", "corrupted", "invalid offset", "missing", "failed to read")
+_PALETTE = 3  # the photometric interpretation of indexed colour
 
 
 @contextmanager
@@ -73,7 +74,19 @@ def _as_stored(series: Any, file: Any, path: Path) -> Stored:
         stored = mapped(path, series.shape, np.dtype(file.byteorder + series.dtype.char), series.dataoffset)
     else:
         stored = _by_page(list(series.pages), series.shape, series.dtype, path)
+    if (greys := _grey_palette(series.keyframe, file)) is not None:
+        indices = stored.read
+        stored = replace(stored, dtype=greys.dtype, read=lambda box: greys[indices(box)], mapped=False)
     return replace(stored, axes=_named_axes(series, stored, path), spans_files=spans_files)
+
+
+def _grey_palette(page: Any, file: Any) -> np.ndarray | None:
+    """The grey that each stored value stands for. ImageJ's palettes, and coloured ones, are only for display."""
+    if page.photometric != _PALETTE or file.is_imagej or page.dtype != np.uint8 or (colours := page.colormap) is None:
+        return None
+    if colours.shape != (3, 256) or (colours != colours[0]).any():
+        return None
+    return (colours[0] >> 8 if colours.max() > 255 else colours[0]).astype(np.uint8)
 
 
 def _every_page(file: Any, path: Path) -> Stored:
@@ -133,5 +146,6 @@ def _named_axes(series: Any, stored: Stored, path: Path) -> str | None:
             "two: look and frame. Save one channel alone."
         )
     if len(stacks) == 2:
-        letters[stacks[0]], letters[stacks[1]] = "tl" if series.kind == "shaped" and "TL" in names else "lt"
+        look_last = series.kind == "shaped" and ("TL" in names or (names.startswith("YX") and "LT" not in names))
+        letters[stacks[0]], letters[stacks[1]] = "tl" if look_last else "lt"
     return "".join(letters)
