@@ -63,11 +63,24 @@ def compare(
 
     Every name, q and the truth are checked before the first run.
     """
+    plan = plan_runs(variants, qs, settings)
+    yield from run_in_turn(measurement, plan, None if truth is None else checked_truth(truth), should_stop)
+
+
+def plan_runs(variants: Sequence[str], qs: Sequence[float], settings: Settings | None = None) -> list[Settings]:
+    """The settings of every variant at the first q, then at the next."""
     plan = [variant_settings(name, q, settings) for q in dict.fromkeys(qs) for name in dict.fromkeys(variants)]
     if not plan:
         raise InputError("There is nothing to compare. Choose at least one method and one value of q.")
-    truth = None if truth is None else checked_truth(truth)
+    return plan
 
+
+def run_in_turn(
+    measurement: Measurement,
+    plan: Sequence[Settings],
+    truth: np.ndarray | None = None,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> Iterator[Update]:
     from napari_clamp.pipeline.reconstruction import Reconstruction
 
     for index, planned in enumerate(plan):

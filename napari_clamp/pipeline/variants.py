@@ -12,6 +12,20 @@ class Variant(NamedTuple):
     prior: Prior
     aperture: bool = True
 
+    @property
+    def summary(self) -> str:
+        if self.method == "speckle-average":
+            return "The mean of the looks' intensities. It takes no iterations."
+        return _PRIORS[self.prior] + ("" if self.aperture else " The aperture's blur is left in.")
+
+
+_PRIORS = {
+    "guided": "The default: a network that also sees the data.",
+    "denoiser": "The paper's kind of prior: a denoising network.",
+    "tv": "Total variation, which needs no training.",
+    "l21": "Favours a scene that fills few depths. It needs no training.",
+    "none": "The data alone, speckle and all.",
+}
 
 VARIANTS = {
     "speckle-average": Variant("Speckle average", "speckle-average", "none"),

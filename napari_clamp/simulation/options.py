@@ -25,7 +25,9 @@ class SimulationOptions(BaseModel):
     )
     snr: float | None = _field(None, "Signal over noise in the pupil. It overrules the light.", "dB", ge=-40, le=60)
     correlation: float = _field(0.0, "How alike one look's field is to the next: 0 independent, 1 equal.", ge=0, le=1)
-    size: int | None = _field(None, "Camera pixels a side. The scene keeps its size in metres.", ge=16, le=1024)
+    size: int | None = _field(
+        None, "Camera pixels a side. The scene keeps its size in metres.", "pixels", ge=16, le=1024
+    )
     frames: int | None = _field(None, "Frequency steps in a look. Unset, they follow the size.", ge=1, le=1024)
     seed: int = _field(0, "Seeds the speckle and the noise. The same seed gives the same holograms.", ge=0)
 

@@ -30,7 +30,7 @@ SAMPLES = {
     "car": Sample("Toy car (simulated)", Camera(PRESETS["paper-car"], size=128, frames=28), yaw=20, pitch=14),
     "chart": Sample("Resolution chart (simulated)", PAPER_CAMERA, yaw=6, pitch=0),
 }
-_MESH_FILE = Sample("Mesh", PAPER_CAMERA, yaw=35, pitch=20, fill=0.8)
+MESH_FILE = Sample("Mesh", PAPER_CAMERA, yaw=35, pitch=20, fill=0.8)
 
 
 def sample(name: str, **options: Any) -> Recording:
@@ -53,7 +53,7 @@ def simulate(
     elif not path.suffix and not path.exists():
         raise InputError(f"{name}: there is no such sample or file. Name a mesh file, or one of {', '.join(SAMPLES)}.")
     else:
-        setup, mesh, name = _MESH_FILE, load_mesh(path), path.stem
+        setup, mesh, name = MESH_FILE, load_mesh(path), path.stem
     camera = setup.camera.resized(options.size, options.frames)
     camera.check_fits(options.looks)
     surface = render_mesh(

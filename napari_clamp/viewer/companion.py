@@ -3,7 +3,7 @@
 import threading
 from typing import Any
 
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QMessageBox, QWidget
 
 from napari_clamp.viewer.dock import ClampDock, find_dock
 from napari_clamp.viewer.widgets import one_shot
@@ -46,6 +46,10 @@ def bring_forward(widget: QWidget) -> None:
     if isinstance(holder := widget.parentWidget(), QDockWidget):
         holder.show()
         holder.raise_()
+
+
+def confirm(parent: QWidget, question: str) -> bool:
+    return QMessageBox.question(parent, "Replace?", question) == QMessageBox.StandardButton.Yes
 
 
 def _tabify(first: QWidget, second: QWidget) -> bool:

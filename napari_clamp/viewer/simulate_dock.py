@@ -1,18 +1,26 @@
 """The CLAMP Simulate dock: holograms of a built-in scene or of any mesh, handed to the main dock."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 from qtpy.QtCore import QSignalBlocker, QSize, Signal
-from qtpy.QtWidgets import QFileDialog, QLineEdit, QMessageBox, QProgressBar, QSizePolicy, QWidget
+from qtpy.QtWidgets import QFileDialog, QLineEdit, QProgressBar, QSizePolicy, QWidget
 
 from napari_clamp import files
 from napari_clamp.errors import InputError
 from napari_clamp.model import Recording
 from napari_clamp.simulation import MESH_SUFFIXES, SAMPLES, SimulationOptions, simulate
-from napari_clamp.simulation.samples import _MESH_FILE as MESH_FILE
-from napari_clamp.viewer.companion import CALL_TO_ACTION, StopFlag, bring_forward, join_main_dock, main_dock_beside
+from napari_clamp.simulation.samples import MESH_FILE
+from napari_clamp.viewer.companion import (
+    CALL_TO_ACTION,
+    StopFlag,
+    bring_forward,
+    confirm,
+    join_main_dock,
+    main_dock_beside,
+)
 from napari_clamp.viewer.controls import ComboBox, Slider
 from napari_clamp.viewer.panels.messages import GREEN, RED, Banner
 from napari_clamp.viewer.plots.maps import MapView
@@ -23,6 +31,7 @@ from napari_clamp.viewer.widgets import button, column, describe, form, label, o
 POSE = ("yaw", "pitch", "roll")
 PREVIEW = {"size": 96, "frames": 1, "looks": 1}
 PREVIEW_MILLISECONDS = 150
+WHEN_EMPTY = {"snr": "set by the light", "frames": "in proportion to the size"}
 
 
 class OptionControl(QWidget):
@@ -52,14 +61,16 @@ class OptionControl(QWidget):
         else:
             self.setLayout(row(self.field))
         self.field.textChanged.connect(self._follow_text)
-        self.show_default(info.default)
+        self.show_default(WHEN_EMPTY.get(name, info.default))
+        if info.default is not None:
+            self.field.setText(f"{info.default:g}" if isinstance(info.default, float) else f"{info.default}")
 
     @property
     def text(self) -> str:
         return self.field.text().strip()
 
     def show_default(self, value: object) -> None:
-        self.field.setPlaceholderText("automatic" if value is None else f"{value}")
+        self.field.setPlaceholderText("" if value is None else f"{value}")
         self._place_slider()
 
     def _follow_text(self) -> None:
@@ -82,6 +93,7 @@ class SimulateDock(QWidget):
         self.recording: Recording | None = None
         self._stop = StopFlag()
         self._preview_outdated = False
+        self._preview_error = ""
         self._simulating, self._previewing, self._saving = (Tasks(self) for _ in range(3))
         self._preview_soon = one_shot(self, self._preview)
 
@@ -97,6 +109,8 @@ class SimulateDock(QWidget):
             options.addRow(label(control.title, wrap=False), control)
             if name in POSE:
                 control.changed.connect(lambda: self._preview_soon.start(PREVIEW_MILLISECONDS))
+        light, snr = self.controls["light"], self.controls["snr"]
+        snr.changed.connect(lambda: light.setEnabled(not snr.text))
         page = QWidget()
         column(row(self.scene, self.mesh, stretch=0), self.preview, options, parent=page, margin=2).setStretch(1, 1)
 
@@ -140,13 +154,16 @@ class SimulateDock(QWidget):
         if path:
             if self.scene.findData(path) < 0:
                 self.scene.addItem(Path(path).name, path)
-            self.scene.setCurrentIndex(self.scene.findData(path))
+            with QSignalBlocker(self.scene):
+                self.scene.setCurrentIndex(self.scene.findData(path))
+            self._change_scene()  # also for the same file, which may have been mended
 
     def _change_scene(self) -> None:
         setup = SAMPLES.get(self.scene.currentData(), MESH_FILE)
-        defaults = {"yaw": setup.yaw, "pitch": setup.pitch, "roll": 0, "size": setup.camera.size}
-        for name, value in defaults.items():
-            self.controls[name].show_default(value)
+        for name, degrees in zip(POSE, (setup.yaw, setup.pitch, 0), strict=True):
+            self.controls[name].show_default(degrees)
+            self.controls[name].field.setText(f"{degrees:g}")
+        self.controls["size"].show_default(f"the scene's own, {setup.camera.size}")
         self.preview.clear_map()
         self._preview_soon.start(0)
         self._say()
@@ -160,18 +177,22 @@ class SimulateDock(QWidget):
             source, options = self.scene.currentData(), self._options(POSE, **PREVIEW)
         except InputError:
             return  # it may be half typed
-        self._previewing.run(lambda: simulate(source, options).truth, self._show_preview, self._show_preview)
+        show = partial(self._show_preview, source)
+        self._previewing.run(lambda: simulate(source, options).truth, show, show)
 
-    def _show_preview(self, outcome: np.ndarray | str) -> None:
+    def _show_preview(self, source: str, outcome: np.ndarray | str) -> None:
         if self._preview_outdated:
             self._preview()
-        if isinstance(outcome, str):
-            self.preview.clear_map()
-            self._say(error="" if self._preview_outdated or self._previewing.busy else outcome)
-        else:
-            if self.preview.image.image is None:
-                self._say(notice=self.notice.text)
+        if source != self.scene.currentData():
+            return
+        if not isinstance(outcome, str):
             self.preview.show_map(outcome.sum(axis=0))
+            if self.error.text == self._preview_error:
+                self._say(notice=self.notice.text)
+        elif not self._previewing.busy:
+            self.preview.clear_map()
+            self._preview_error = outcome
+            self._say(error=outcome)
 
     # Simulating and saving
 
@@ -209,8 +230,9 @@ class SimulateDock(QWidget):
         if path and not path.lower().endswith(tuple(files.RECORDING_FORMATS)):
             path += ".npy" if ".npy" in kind else ".h5"
             # The dialog asked about the name as it was typed, not about this one.
-            question = f"A file of that name, ending in {Path(path).suffix}, exists. Replace it?"
-            if Path(path).exists() and QMessageBox.question(self, "Replace?", question) != QMessageBox.StandardButton.Yes:
+            if Path(path).exists() and not confirm(
+                self, f"A {Path(path).suffix} file of that name exists. Replace it?"
+            ):
                 return
         if path:
             self._saving.run(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QCheckBox, QFileDialog, QGridLayout, QLabel, QLineEdit, QMenu, QWidget
+from qtpy.QtWidgets import QCheckBox, QFileDialog, QLabel, QLineEdit, QMenu, QWidget
 
 from napari_clamp import files
 from napari_clamp.errors import InputError
@@ -18,6 +18,7 @@ from napari_clamp.viewer.layers import OWNED_KEY
 from napari_clamp.viewer.widgets import button, column, describe, label, line_label, row
 
 QS = (1.0, 1.5, 2.0)
+FAMILIES = {"speckle-average": "The conventional image", "clamp": "CLAMP", "clamp-paper": "As printed in the paper"}
 
 
 class Choices(QWidget):
@@ -27,14 +28,18 @@ class Choices(QWidget):
         super().__init__()
         self._viewer = viewer
         self._comparison = comparison
-        self.methods = {name: QCheckBox(variant.label) for name, variant in VARIANTS.items()}
-        methods = QGridLayout()
-        sides: tuple[list[str], list[str]] = ([], [])
+        self.methods = {name: QCheckBox(_short_label(name)) for name in VARIANTS}
         for name, box in self.methods.items():
-            side = int(VARIANTS[name].method == "clamp-paper")
-            methods.addWidget(box, len(sides[side]), side)
-            sides[side].append(name)
             box.setChecked(name in DEFAULT_VARIANTS)
+            describe(box, VARIANTS[name].summary)
+        families = {
+            method: column(
+                _heading(title), *(box for name, box in self.methods.items() if VARIANTS[name].method == method)
+            )
+            for method, title in FAMILIES.items()
+        }
+        for family in families.values():
+            family.addStretch()
 
         self.qs = {q: QCheckBox(f"{q:g}") for q in QS}
         self.qs[Settings().q].setChecked(True)
@@ -52,8 +57,8 @@ class Choices(QWidget):
         choose.setMenu(self.truth_menu)
         self._truth_note = _note("")
         column(
-            _heading("Methods"),
-            methods,
+            families["speckle-average"],
+            row(families["clamp"], families["clamp-paper"]),
             _note("Each runs at its own defaults. Your tuning in the CLAMP dock holds for the method set there."),
             _heading("q, voxels per resolution cell"),
             row(*self.qs.values(), self.other_qs, stretch=len(QS)),
@@ -62,7 +67,7 @@ class Choices(QWidget):
             self._truth_note,
             parent=self,
             margin=4,
-        ).addStretch()
+        ).addStretch(1)
         comparison.updated.connect(self._show_truth)
         self._show_truth()
 
@@ -117,6 +122,12 @@ class Choices(QWidget):
             return array > 0 if mask else array[..., :3].mean(axis=-1) if rgb else array
 
         self._comparison.read_truth(name, read)
+
+
+def _short_label(name: str) -> str:
+    """Less what the heading above it says."""
+    words = VARIANTS[name].label.removeprefix("CLAMP ").removeprefix("As printed, ")
+    return words if words == "l21" else words[0].upper() + words[1:]
 
 
 def _heading(text: str) -> QLabel:

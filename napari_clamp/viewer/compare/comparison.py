@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from dataclasses import replace
 from itertools import count
+from threading import Event
 
 import numpy as np
 from qtpy.QtCore import QObject, QTimer, Signal
@@ -10,7 +12,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from napari_clamp.analysis import checked_truth
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement, Recording, Result
-from napari_clamp.pipeline.comparison import write_comparison
+from napari_clamp.pipeline.comparison import plan_runs, write_comparison
 from napari_clamp.pipeline.variants import label_of
 from napari_clamp.settings import Settings, Tuning
 from napari_clamp.viewer.compare.runner import Runner
@@ -34,6 +36,9 @@ class Comparison(QObject):
         self.error = self.notice = ""
         self.progress = (0.0, "")
         self._runner: Runner | None = None
+        self._held = Event()
+        self._plan: list[Settings] = []
+        self._measurement: Measurement | None = None  # of the runs that were planned
         self._wanted = False  # whether what the runner makes is still of use
         self._rescore = False
         self._solving, self._scoring, self._reading, self._saving = (Tasks(self) for _ in range(4))
@@ -58,19 +63,32 @@ class Comparison(QObject):
         return self.running or self.scoring or self._saving.busy
 
     @property
+    def planned_qs(self) -> list[float]:
+        """Of the runs that are not pinned: those on show, and those still to come."""
+        if self.running and self._wanted:
+            return [planned.q for planned in self._plan]
+        return [run.planned.q for run in self.runs if run.planned is not None]
+
+    @property
     def stale(self) -> bool:
         return bool(self.runs) and self.subject is not self.current
 
     # Runs
 
     def start(self, measurement: Measurement, variants: Sequence[str], qs: Sequence[float], settings: Settings) -> None:
-        """The new runs take the place of all but the pinned ones."""
+        """Pinned runs stay. So does one that would only be made again, from the same data and settings."""
         if self.running:
             return
-        runner = Runner(measurement, variants, qs, settings)
+        plan = plan_runs(variants, qs, settings)
         self._adopt_current()
-        self._runner, self._wanted = runner, True
-        self._set_runs([run for run in self.runs if run.pinned])
+        self._plan = plan
+        # A file of weights may have been written again since.
+        reusable = [planned for planned in self._plan if measurement is self._measurement and not planned.weights]
+        kept = [run for run in self.runs if run.pinned or run.planned in reusable]
+        to_make = [planned for planned in self._plan if all(run.planned != planned for run in kept)]
+        self._runner = runner = Runner(measurement, to_make, self._held)
+        self._measurement, self._wanted = measurement, True
+        self._set_runs(kept)
         self._solving.run(runner.run, lambda _: self._finish(), self._finish, finish_before_quitting=True)
         self._timer.start()
         self.tell("")
@@ -82,12 +100,16 @@ class Comparison(QObject):
             self._runner.stop.set()
             self._poll()
 
+    def hold(self, held: bool) -> None:
+        """Two solvers at once would spoil the times, and Apple's GPU cannot serve two threads."""
+        self._held.set() if held else self._held.clear()
+
     def pin(self, result: Result) -> None:
         if same := next((run for run in self.runs if run.result.volume is result.volume), None):
             raise InputError(f"That run is already here, as {same.label}.")
         self._adopt_current()
         number = next(n for n in count(1) if not any(run.label.startswith(f"Pin {n}:") for run in self.runs))
-        self._set_runs([*self.runs, Run(f"Pin {number}: {_tuned_label(result.settings)}", result, pinned=True)])
+        self._set_runs([*self.runs, Run(f"Pin {number}: {_tuned_label(result.settings)}", result)])
         self.tell("")
 
     def remove(self, unwanted: Sequence[Run]) -> None:
@@ -96,7 +118,7 @@ class Comparison(QObject):
     def clear(self) -> None:
         self._disown_runner()
         self._set_runs([])
-        self.subject, self.progress = self.current, (0.0, "")
+        self.subject, self.progress, self._measurement = self.current, (0.0, ""), None
         self.tell("")
 
     def close(self) -> None:
@@ -163,6 +185,11 @@ class Comparison(QObject):
         self.error, self.notice = str(problem), ""
         self.updated.emit()
 
+    def forget_progress(self) -> None:
+        if not self.running:
+            self.progress = (0.0, "")
+        self.updated.emit()
+
     def tell(self, notice: str) -> None:
         self.error, self.notice = "", notice
         self.updated.emit()
@@ -188,8 +215,10 @@ class Comparison(QObject):
                 # With too few frames for the networks, several methods fall back to the same one.
                 labels = (outcome.label + (f" ({n})" if n > 1 else "") for n in count(1))
                 label = next(label for label in labels if all(run.label != label for run in self.runs))
-                self._set_runs([*self.runs, Run(label, outcome.result)])
-        self.progress = (runner.progress[0], "Stopping…") if runner.stop() else runner.progress
+                self._set_runs([*self.runs, replace(outcome, label=label)])
+        share, text = runner.progress
+        waiting = "Waiting until the CLAMP dock is at rest" if self._held.is_set() else ""
+        self.progress = (share, "Stopping…" if runner.stop() else waiting or text)
         self.updated.emit()
 
     def _finish(self, error: str = "") -> None:
@@ -197,15 +226,18 @@ class Comparison(QObject):
         self._timer.stop()
         runner, self._runner = self._runner, None
         assert runner is not None
-        done, total = sum(not run.pinned for run in self.runs), len(runner.plan)
+        done, total = sum(not run.pinned for run in self.runs), len(self._plan)
         word = "Stopped after" if runner.stop() else "Finished"
         text = f"{word} {done} of {total} run{'s' * (total != 1)}"
-        self.progress = (done / total, text) if self._wanted or self.runs else (0.0, "")
+        if kept := total - len(runner.plan):
+            text += f", {kept} kept from before"
+        self.progress = (done / total, text) if self._wanted else (0.0, "")
         self.error = error or self.error
         self.updated.emit()
 
     def _set_runs(self, runs: list[Run]) -> None:
-        self.runs = runs
+        order = {planned: index for index, planned in enumerate(self._plan)}
+        self.runs = sorted(runs, key=lambda run: len(order) if run.planned is None else order[run.planned])
         self._show([tile for tile in self.tiles if tile.run in runs])
         self._score()
 
@@ -242,4 +274,5 @@ def _tuned_label(settings: Settings) -> str:
     """The run's name, and the tuning that sets it apart from the defaults."""
     defaults = settings.replace(rho=Settings().rho, **dict.fromkeys(Tuning._fields)).resolved()
     moved = [name for name in ("sigma2", "strength", "rho") if getattr(settings, name) != getattr(defaults, name)]
-    return ", ".join([label_of(settings), *(f"{title_of(name).lower()} {getattr(settings, name):.3g}" for name in moved)])
+    tuning = [f"{title_of(name).lower()} = {getattr(settings, name):.3g}" for name in moved]
+    return ", ".join([label_of(settings), *tuning])

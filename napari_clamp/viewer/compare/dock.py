@@ -4,13 +4,15 @@ from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import QSize, QTimer
-from qtpy.QtWidgets import QCheckBox, QFileDialog, QMessageBox, QProgressBar, QSizePolicy, QTabWidget, QWidget
+from qtpy.QtWidgets import QCheckBox, QFileDialog, QProgressBar, QSizePolicy, QTabWidget, QWidget
 
 from napari_clamp.errors import InputError
 from napari_clamp.pipeline.comparison import FIGURE_NAME, TABLE_NAME
+from napari_clamp.settings import Settings
 from napari_clamp.viewer.companion import (
     CALL_TO_ACTION,
     PALE_PROGRESS,
+    confirm,
     join_main_dock,
     main_dock_beside,
     open_main_dock,
@@ -36,6 +38,7 @@ class CompareDock(QWidget):
         self._viewer = napari_viewer
         self._main: ClampDock | None = None
         self._main_was_drawing = False
+        self._measured_with = Settings()
         self._awaiting_first_tile = False
         self.comparison = comparison = Comparison(self)
         self.grid = Grid(napari_viewer, self._canvas_is_free, self)
@@ -66,7 +69,7 @@ class CompareDock(QWidget):
         self.compare = button("Compare", "Run each ticked method at each ticked q. Pinned runs stay.", self._compare)
         self.compare.setStyleSheet(CALL_TO_ACTION)
         self.stop = button("Stop", "Give up the run in hand, and keep those that have finished.", comparison.stop)
-        self.pin = button("Pin run", "Add the CLAMP dock's finished run to the comparison.", self._pin)
+        self.pin = button("Pin run", "Add the CLAMP dock's finished run, as you tuned it, and keep it.", self._pin)
         self.save = button("Save…", "Write the figure, the table and every result to a folder.", self._save)
         self.clear = button("Clear", "Drop every run, and give the viewer back as it was.", comparison.clear)
         column(
@@ -84,14 +87,14 @@ class CompareDock(QWidget):
         self.setMinimumWidth(WIDTH - 30)
 
         self.grid.emptied.connect(lambda: self.show_grid.setChecked(False))
-        self.choices.changed.connect(self._refresh)
+        self.choices.changed.connect(comparison.forget_progress)
         comparison.updated.connect(self._refresh)
         comparison.tiles_changed.connect(self._show_tiles)
         self._watch = QTimer(self)
-        self._watch.timeout.connect(lambda: self._attach(open_main_dock(napari_viewer)))
+        self._watch.timeout.connect(self._open_main)
         self._watch.start(WATCH_MILLISECONDS)
         join_main_dock(napari_viewer, self)
-        self._attach(open_main_dock(napari_viewer))
+        self._open_main()
         on_dock_closed(self, self.shut_down)
         self._show_tiles()
 
@@ -113,13 +116,21 @@ class CompareDock(QWidget):
             return
         if self._main is not None:
             self._main.session.recording_changed.disconnect(self._follow_recording)
+            self._main.session.measurement_changed.disconnect(self._follow_measurement)
             self._main.session.updated.disconnect(self._follow_session)
         self._main = main
+        self.comparison.hold(False)
         if main is not None:
             main.session.recording_changed.connect(self._follow_recording)
+            main.session.measurement_changed.connect(self._follow_measurement)
             main.session.updated.connect(self._follow_session)
+            self._follow_measurement()
             if main.session.phase is not Phase.EMPTY:
                 self._follow_recording()
+
+    def _open_main(self) -> ClampDock | None:
+        self._attach(main := open_main_dock(self._viewer))
+        return main
 
     def _session(self) -> Session:
         self._attach(main := main_dock_beside(self._viewer, self))
@@ -133,11 +144,17 @@ class CompareDock(QWidget):
             self.comparison.follow(opened.name if opened else "", session.recording)
             self._follow_session()
 
+    def _follow_measurement(self) -> None:
+        """A session keeps its old measurement until it has made one with the new settings."""
+        if self._main is not None:
+            self._measured_with = self._main.session.settings
+
     def _follow_session(self) -> None:
         """The grid steps aside when the main dock starts work, so that the user can watch that."""
         if self._main is None:
             return
         session = self._main.session
+        self.comparison.hold(session.busy)
         if session.phase in DRAWING and not self._main_was_drawing:
             self.show_grid.setChecked(False)
         self._main_was_drawing = session.phase in DRAWING
@@ -146,12 +163,12 @@ class CompareDock(QWidget):
             self.comparison.recognise(opened.input_hash)
 
     def _canvas_is_free(self) -> bool:
-        return self._main is None or not (self._main.session.busy or self._main.layers.busy)
+        return (main := self._open_main()) is None or not (main.session.busy or main.layers.busy)
 
     def _claim_canvas(self, wanted: bool = True) -> None:
         """A run in the main dock is held: it would draw over the grid, and spoil the times."""
-        if wanted and self._main is not None:
-            session = self._main.session
+        if wanted and (main := self._open_main()) is not None:
+            session = main.session
             session.stop() if session.phase is Phase.SWEEPING else session.pause()
         self.show_grid.setChecked(wanted)
 
@@ -161,14 +178,14 @@ class CompareDock(QWidget):
         session = self._session()
         try:
             variants, qs = self.choices.ticked()
-            if session.measurement is None or session.opening is not None or session.phase is Phase.PREPARING:
+            outdated = "measure" in self._measured_with.changed_stages(session.settings)
+            if session.measurement is None or session.opening is not None or outdated:
                 raise InputError(_why_no_data(session))
             self.comparison.start(session.measurement, variants, qs, session.settings)
         except InputError as error:
             self.comparison.complain(error)
         else:
-            self._awaiting_first_tile = True
-            self._claim_canvas()
+            self._turn_to_runs()
 
     def _pin(self) -> None:
         session = self._session()
@@ -179,8 +196,12 @@ class CompareDock(QWidget):
         except InputError as error:
             self.comparison.complain(error)
         else:
-            self._awaiting_first_tile = True
-            self._claim_canvas()
+            self._turn_to_runs()
+
+    def _turn_to_runs(self) -> None:
+        self._awaiting_first_tile = True
+        self._claim_canvas()
+        self._show_tiles()
 
     def _save(self) -> None:
         start = self._main.opener.folder if self._main is not None else ""
@@ -191,13 +212,13 @@ class CompareDock(QWidget):
     def _may_write_in(self, folder: Path) -> bool:
         if not any(next(folder.glob(name), None) for name in (FIGURE_NAME, TABLE_NAME, "*.clamp")):
             return True
-        question = "This folder already holds results. Replace those of the same names?"
-        return QMessageBox.question(self, "Replace?", question) == QMessageBox.StandardButton.Yes
+        return confirm(self, "This folder already holds results. Replace those of the same names?")
 
     # Showing
 
     def _show_grid(self) -> None:
-        self.grid.show(self.comparison.placed if self.show_grid.isChecked() else ())
+        comparison = self.comparison
+        self.grid.show(comparison.placed if self.show_grid.isChecked() else (), comparison.planned_qs)
 
     def _show_tiles(self) -> None:
         placed = self.comparison.placed
@@ -213,7 +234,6 @@ class CompareDock(QWidget):
             if self.tabs.currentIndex() == 0:
                 self.show_page("Maps")
         self._draw_page()
-        self._show_grid()
         self._refresh()
 
     def _draw_page(self) -> None:
@@ -224,6 +244,7 @@ class CompareDock(QWidget):
 
     def _refresh(self) -> None:
         comparison = self.comparison
+        self._show_grid()
         self.title.setText(comparison.subject.name or "Open a recording in the CLAMP dock")
         stale = (
             f"These runs are of {comparison.subject.name}, not of what is open now. "
@@ -236,7 +257,7 @@ class CompareDock(QWidget):
         share, text = comparison.progress
         if not comparison.running and comparison.scoring:
             text = "Scoring…"
-        elif not comparison.running and not (text and comparison.runs):
+        elif not (comparison.running or text):
             share, text = 0.0, self._plan()
         self.progress.setValue(round(100 * share))
         self.progress.setFormat(text)
@@ -252,11 +273,11 @@ class CompareDock(QWidget):
         except InputError:
             return "Choose the methods and q"
         total = len(variants) * len(qs)
-        return f"{total} run{'s' * (total != 1)} to make"
+        return f"{total} run{'s' * (total != 1)} ticked"
 
 
 def _why_no_data(session: Session) -> str:
-    if session.busy and session.phase is not Phase.EMPTY or session.opening is not None:
+    if (session.busy and session.phase is not Phase.EMPTY) or session.opening is not None:
         return "The CLAMP dock is still preparing the recording. Press Compare again in a moment."
     if session.request.restored is not None:
         return "A saved result is open, which can be pinned. To compare methods, open its recording in the CLAMP dock."

@@ -1,6 +1,6 @@
 """The tiles as a napari grid, and the viewer as it was before, to give back."""
 
-from collections import Counter
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from napari.layers import Image
 from qtpy.QtCore import QObject, Signal
 
+from napari_clamp.viewer.compare.layout import best_columns, fit_labels
 from napari_clamp.viewer.compare.tiles import Placed, Tile, brightest
 from napari_clamp.viewer.layers import OWNED_KEY, face_scene, placement, volume_style
 from napari_clamp.viewer.widgets import one_shot
@@ -15,9 +16,8 @@ from napari_clamp.viewer.widgets import one_shot
 # Changed on one tile, these change on all.
 LINKED = ("contrast_limits", "gamma", "colormap", "rendering", "iso_threshold", "attenuation", "interpolation3d")
 WAIT_MILLISECONDS = 100
-MOST_COLUMNS = 4
 SPACING_PIXELS = 4
-LABEL_POINTS = 8
+FILL = 0.9
 
 
 class Before:
@@ -31,6 +31,7 @@ class Before:
         parts = (
             (viewer.canvas.grid, ("enabled", "stride", "shape", "spacing")),
             (viewer.canvas.overlays.scale_bar, ("visible",)),
+            (viewer.canvas, ("background_color_override",)),
             (viewer.dims, ("ndisplay",)),
             (viewer.scene.camera, ("orientation", "angles", "center", "zoom")),
         )
@@ -57,6 +58,7 @@ class Grid(QObject):
         self._viewer = viewer
         self._canvas_is_free = canvas_is_free
         self._placed: Sequence[Placed] = ()
+        self._planned_qs: Sequence[float] = ()
         self._layers: dict[Tile, tuple[Image, str]] = {}  # and the name that each was given
         self._before: Before | None = None
         self._contrast: list[float] | None = None  # what we last set; anything else is the user's
@@ -72,9 +74,14 @@ class Grid(QObject):
     def layers(self) -> list[Image]:
         return [layer for layer, _ in self._layers.values() if layer in self._viewer.layers]
 
-    def show(self, placed: Sequence[Placed]) -> None:
-        """With nothing to show, the viewer is given back at once, as its next user may be about to draw."""
-        self._placed = placed
+    def show(self, placed: Sequence[Placed], planned_qs: Sequence[float]) -> None:
+        """Room is left for the runs that are planned, so that the grid holds still as they come in.
+
+        With nothing to show, the viewer is given back at once, as its next user may be about to draw.
+        """
+        if placed is self._placed and planned_qs == self._planned_qs:
+            return
+        self._placed, self._planned_qs = placed, planned_qs
         if placed:
             self._soon.start(0)
         else:
@@ -105,20 +112,24 @@ class Grid(QObject):
         self._before = Before(self._viewer)
         for layer in self._before.hidden:
             layer.visible = False
-        self._viewer.layers.events.removed.connect(self._on_removed)
+        # napari draws exact zeros as background, which would set a sparse volume apart from a noisy one.
+        self._viewer.canvas.background_color_override = "black"
+        self._viewer.layers.events.removed.connect(self._redraw)
+        self._viewer.canvas.events.size.connect(self._redraw)
 
     def _give_back(self) -> None:
         self._soon.stop()
         before, self._before = self._before, None
         if before is not None:
-            self._viewer.layers.events.removed.disconnect(self._on_removed)
+            self._viewer.layers.events.removed.disconnect(self._redraw)
+            self._viewer.canvas.events.size.disconnect(self._redraw)
             self._viewer.canvas.grid.enabled = False  # or it would be laid out afresh for each layer that goes
             for tile in list(self._layers):
                 self._remove(tile)
             before.restore()
         self._contrast = self._arranged = None
 
-    def _on_removed(self) -> None:
+    def _redraw(self) -> None:
         self._soon.start(0)
 
     def _add(self, one: Placed) -> None:
@@ -141,10 +152,14 @@ class Grid(QObject):
             if others:
                 setattr(layer, name, getattr(others[0], name))
             getattr(layer.events, name).connect(self._link)
-        layer.name_overlay.font_size = LABEL_POINTS
         layer.name_overlay.visible = True
         layers = self._viewer.layers
-        layers.insert(layers.index(truth_layer) if truth_layer in others else len(layers), layer)
+        tiles = [other.tile for other in self._placed]
+        later = [self._layers[tile][0] for tile in tiles[tiles.index(one.tile) :] if tile in self._layers]
+        places = [layers.index(other) for other in (*later, truth_layer) if other in others]
+        layers.append(layer)
+        if places:
+            layers.move(len(layers) - 1, min(places))  # inserting it there has napari's layer list log a warning
         self._layers[one.tile] = (layer, layer.name)
         if not others or not self._viewer.canvas.grid.enabled:
             self._arranged = None
@@ -160,7 +175,7 @@ class Grid(QObject):
             self._viewer.layers.remove(layer)
 
     def _arrange(self) -> None:
-        viewer, layers, grid = self._viewer, self.layers, self._viewer.canvas.grid
+        layers = self.layers
         for one in self._placed:
             if one.tile in self._layers:
                 layer, wanted = self._layers[one.tile][0], _place(one)
@@ -175,22 +190,40 @@ class Grid(QObject):
             for layer in layers:
                 layer.contrast_limits_range = (0, 3 * top)
             self._contrast = list(layers[0].contrast_limits)
-        first = self._placed[0]
-        arranged = (len(layers), first.geometry)
-        if arranged != self._arranged:
-            grid.stride, grid.spacing, grid.shape, grid.enabled = 1, SPACING_PIXELS, (-1, self._columns()), True
+        self._lay_out(layers)
+
+    def _lay_out(self, layers: list[Image]) -> None:
+        viewer, grid, first = self._viewer, self._viewer.canvas.grid, self._placed[0]
+        made = sum(one.tile.entry is not None and not one.tile.run.pinned for one in self._placed)
+        coming = max(0, len(self._planned_qs) - made)
+        count = coming + sum(
+            one.tile not in self._layers or self._layers[one.tile][0] in layers for one in self._placed
+        )
+        height, width = viewer.canvas.size
+        columns = best_columns(count, height, width, self._planned_qs)
+        rows = math.ceil(count / columns)
+        # Once all are in, the rows are left open, for a layer that the user shows beside them.
+        shape = (rows if count > len(layers) else -1, columns)
+        grid.stride, grid.spacing, grid.shape, grid.enabled = 1, SPACING_PIXELS, shape, True
+        self._label(width / columns)
+        if (arranged := (rows, columns, first.geometry.unit)) != self._arranged:
             if self._arranged is None:
                 face_scene(viewer, first.tile.picture.volume.shape, layers)
-            else:
-                viewer.fit_to_view(layers=layers)
+            # Not fit_to_view, which fails beside a layer of raw frames, and leaves wide margins in a small tile.
+            extent = viewer.layers.get_extent(layers)
+            near, far = extent.world[:, -3:]
+            viewer.scene.camera.center = (near + far) / 2
+            sides = (far - near + extent.step[-3:])[1:]
+            viewer.scene.camera.zoom = FILL * min(np.divide((height / rows, width / columns), sides))
             self._arranged = arranged
 
-    def _columns(self) -> int:
-        """A row for each q where that fits, and else napari's choice."""
-        runs = [one.tile.run for one in self._placed if one.tile.entry is not None]
-        per_q = list(Counter(run.result.settings.q for run in runs).values())
-        regular = len(per_q) > 1 and len(set(per_q[:-1])) == 1 and not any(run.pinned for run in runs)
-        return per_q[0] if regular and 1 < per_q[0] <= MOST_COLUMNS else -1
+    def _label(self, width: float) -> None:
+        names, points = fit_labels([tile.label for tile in self._layers], width)
+        for (tile, (layer, given_name)), name in zip(list(self._layers.items()), names, strict=True):
+            layer.name_overlay.font_size = points
+            if layer.name == given_name and not given_name.startswith(name):  # napari numbers a name that is taken
+                layer.name = name
+                self._layers[tile] = (layer, layer.name)
 
     def _link(self, event: Any) -> None:
         if self._linking:

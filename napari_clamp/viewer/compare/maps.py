@@ -1,5 +1,6 @@
 """Every tile's map on one colour scale, with the profiles along one line; and the difference of two."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from qtpy.QtWidgets import QGridLayout, QWidget
 
 from napari_clamp.analysis import line_profile
 from napari_clamp.model import Geometry
+from napari_clamp.viewer.compare.layout import best_columns, wrapped
 from napari_clamp.viewer.compare.tiles import Placed, brightest, difference
 from napari_clamp.viewer.controls import ComboBox
 from napari_clamp.viewer.panels.maps import length_unit
@@ -19,7 +21,8 @@ from napari_clamp.viewer.plots.maps import MapView, color_map, handle_pens
 from napari_clamp.viewer.plots.theme import COLORS, ThemedPlots
 from napari_clamp.viewer.widgets import column, describe, form, label, row, scrolled
 
-MAP_WIDTH, MAP_HEIGHT = 130, 135
+SMALLEST_MAP, CAPTION_HEIGHT, LETTER_PIXELS = 90, 30, 6
+REFLECTIVITY, MATCHED, DEPTH = "Reflectivity", "Matched reflectivity", "Depth"
 DIFFERENCE_COLORMAP = "CET-D1A"
 ROUNDS = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DashDotLine)  # once the colours have run out
 
@@ -56,17 +59,19 @@ class MapsPage(QWidget):
         self.views: list[MapView] = []
         self._lines: list[pg.PlotCurveItem] = []
         self.quantity = ComboBox()
-        self.quantity.addItems(["Reflectivity", "Depth"])
-        self.quantity.setMinimumContentsLength(10)
+        self.quantity.addItems([REFLECTIVITY, MATCHED, DEPTH])
+        describe(self.quantity, "Matched scales each map to its own bright surfaces, to show detail in a dim run.")
+        self.quantity.setMinimumContentsLength(14)
         self.quantity.currentIndexChanged.connect(self._refresh)
-        self._scale = _Scale()
+        self._scale, self._unit = _Scale(), label(wrap=False)
         self.profile = ProfilePlot(110)
         self.profile.setMaximumHeight(150)
         sheet = QWidget()
         self._sheet = QGridLayout(sheet)
         self._sheet.setContentsMargins(0, 0, 0, 0)
         self._sheet.setSpacing(2)
-        layout = column(row(self.quantity, self._scale, stretch=1), scrolled(sheet), self.profile, parent=self)
+        self._area = scrolled(sheet)
+        layout = column(row(self.quantity, self._scale, self._unit, stretch=1), self._area, self.profile, parent=self)
         layout.setStretch(1, 1)
 
     def show_tiles(self, placed: Sequence[Placed]) -> None:
@@ -77,13 +82,13 @@ class MapsPage(QWidget):
             view.hide()
             view.deleteLater()
         while len(self.views) < len(placed):
-            self.views.append(view := MapView("", height=MAP_HEIGHT, bar=False))
+            self.views.append(view := MapView("", height=SMALLEST_MAP + CAPTION_HEIGHT, bar=False))
+            view.setMinimumWidth(SMALLEST_MAP)
             self._lines.append(line := pg.PlotCurveItem(pen=handle_pens()["pen"]))
             view.view.addItem(line, ignoreBounds=True)
             view.drawing = True
             view.dragged.connect(self._drag)
             view.viewport().setCursor(Qt.CursorShape.CrossCursor)
-        self._lay_out()
         self._refresh()
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
@@ -91,42 +96,53 @@ class MapsPage(QWidget):
         self._lay_out()
 
     def _lay_out(self) -> None:
-        fit = max(1, (self.width() - 20) // MAP_WIDTH)
-        columns = min(fit, int(np.ceil(np.sqrt(len(self.views)))))
+        width = self.width() - 20
+        qs = [one.tile.run.planned.q for one in self._placed if one.tile.entry and one.tile.run.planned]
+        columns = best_columns(len(self.views), self._area.height() - 2 * CAPTION_HEIGHT, width, qs)
+        if math.ceil(len(self.views) / columns) * (SMALLEST_MAP + CAPTION_HEIGHT) > self._area.height():
+            columns = len(self.views)
+        columns = max(1, min(columns, width // (SMALLEST_MAP + 10)))
         for index, view in enumerate(self.views):
             self._sheet.removeWidget(view)
             self._sheet.addWidget(view, *divmod(index, columns))
+        # As many lines on each, so that the maps are of one size.
+        captions = [wrapped(one.tile.label, width // columns // LETTER_PIXELS).split("\n") for one in self._placed]
+        for index, (view, lines) in enumerate(zip(self.views, captions, strict=True)):
+            padded = lines + ["\xa0"] * (max(map(len, captions)) - len(lines))
+            view.set_caption("<br>".join(colored(line, color_of(self._placed, index)) for line in padded))
 
     @property
     def _shows_depth(self) -> bool:
-        return self.quantity.currentText() == "Depth"
+        return self.quantity.currentText() == DEPTH
 
     def _map(self, one: Placed) -> np.ndarray:
-        return one.depth_map * lengths(self._placed)[1] if self._shows_depth else one.reflectivity_map
+        if self._shows_depth:
+            return one.depth_map * lengths(self._placed)[1]
+        return one.reflectivity_map / (one.tile.picture.bright if self.quantity.currentText() == MATCHED else 1)
 
     def _refresh(self) -> None:
         if not (placed := self._placed):
             self.profile.show_profiles("", [])
             return
         unit, factor = lengths(placed)
-        levels, colors = (0.0, brightest(placed)), color_map(REFLECTIVITY_COLORMAP)
+        top = 1.0 if self.quantity.currentText() == MATCHED else brightest(placed)
+        levels, colors = (0.0, top), color_map(REFLECTIVITY_COLORMAP)
         if self._shows_depth:
             limits = np.array([np.multiply(one.tile.picture.depth_limits, one.depth_factor) for one in placed])
             # The median, lest one run's stray returns flatten every map.
             levels, colors = tuple(np.median(limits, axis=0) * factor), color_map(DEPTH_COLORMAP)
-        self.quantity.setItemData(1, f"In {unit}", Qt.ItemDataRole.ToolTipRole)
+        self._unit.setText(unit if self._shows_depth else "")
         self._scale.bar.setColorMap(colors)
         self._scale.bar.setLevels(levels)
         self._field = QRectF()
-        for index, (one, view) in enumerate(zip(placed, self.views, strict=True)):
+        for one, view in zip(placed, self.views, strict=True):
             view.image.setColorMap(colors)
             view.show_map(self._map(one), one.geometry, levels, origin=one.origin)
-            head, _, tail = one.tile.label.partition(", ")
-            view.set_caption("<br>".join(colored(part, color_of(placed, index)) for part in (head, tail or "\xa0")))
             describe(view, f"{one.tile.label}. Drag to move the line.")
             self._field = self._field.united(view.field)
         for view in self.views:
             view.frame(self._field)
+        self._lay_out()
         self._show_profiles()
 
     def _drag(self, start: QPointF, end: QPointF) -> None:
@@ -143,7 +159,7 @@ class MapsPage(QWidget):
             line.setData(ends[:, 1], ends[:, 0])
             geometry = Geometry(tuple(np.multiply(one.geometry.voxel_size, factor)))
             profiles.append(line_profile(self._map(one), *one.in_pixels(ends), geometry))
-        caption = f"{self.quantity.currentText().lower()} along the line ({unit}); drag on a map to move it"
+        caption = f"profile against distance ({unit}); drag on a map to move the line"
         self.profile.show_profiles(caption, profiles)
         for index, (one, curve) in enumerate(zip(self._placed, self.profile.curves, strict=True)):
             style = Qt.PenStyle.DotLine if one.tile.entry is None else ROUNDS[index // len(COLORS) % len(ROUNDS)]
@@ -172,7 +188,7 @@ class DifferencePage(QWidget):
         self._placed = placed
         labels = [one.tile.label for one in placed]
         runs = [one.tile.label for one in placed if one.tile.entry is not None]
-        # The newest run, against the truth or else the first run.
+        # The last run, against the truth or else the first run.
         usual = (runs[-1], labels[-1] if labels != runs else runs[0]) if runs else ("", "")
         for box, default in zip((self.first, self.second), usual, strict=True):
             with QSignalBlocker(box):
@@ -202,6 +218,11 @@ class DifferencePage(QWidget):
         both = abs(depth[np.isfinite(depth)])
         self.summary.setText(
             "Red: A is brighter, or farther. "
+            + (
+                "The run's reflectivity is scaled to fit the truth's. "
+                if None in (first.tile.entry, second.tile.entry)
+                else ""
+            )
             + (
                 f"Where both have a return, their depths differ by {np.median(both):.2g} {unit} (median)."
                 if both.size

@@ -2,41 +2,51 @@
 
 from collections.abc import Sequence
 from queue import SimpleQueue
+from threading import Event
 
 from napari_clamp.model import Measurement
-from napari_clamp.pipeline.comparison import Entry, compare, variant_settings
+from napari_clamp.pipeline.comparison import run_in_turn
 from napari_clamp.pipeline.variants import label_of
 from napari_clamp.settings import Settings
 from napari_clamp.viewer.companion import StopFlag
+from napari_clamp.viewer.compare.tiles import Run
 from napari_clamp.viewer.engine import Engine
 from napari_clamp.viewer.worker import explain
 
+WAIT_SECONDS = 0.05
+
 
 class Runner:
-    def __init__(
-        self, measurement: Measurement, variants: Sequence[str], qs: Sequence[float], settings: Settings
-    ) -> None:
+    def __init__(self, measurement: Measurement, plan: Sequence[Settings], held: Event) -> None:
+        """While `held` is set, it waits between two iterations."""
         self._measurement = measurement
-        self._settings = settings
-        self.plan = [(name, q, label_of(variant_settings(name, q, settings))) for q in qs for name in variants]
+        self._held = held
+        self.plan = plan
         self.stop = StopFlag()
-        self.outcomes: SimpleQueue[Entry | str] = SimpleQueue()  # a finished run, or why it failed
+        self.outcomes: SimpleQueue[Run | str] = SimpleQueue()  # a finished run, or why it failed
         self.progress = (0.0, "Starting…")
 
     def run(self) -> None:
         """One run's failure, such as running out of memory at a high q, does not cost the others."""
-        for index, (name, q, label) in enumerate(self.plan):
-            if self.stop():
-                break
-            heading = f"{index + 1} of {len(self.plan)}: {label}"
-            self.progress = (index / len(self.plan), heading)
+        for index, planned in enumerate(self.plan):
             try:
-                for update in compare(self._measurement, [name], [q], self._settings, should_stop=self.stop):
-                    if update.entry is not None:
-                        self.outcomes.put(update.entry)
-                    else:
-                        share = (update.iteration + 1) / (update.iteration + 1 + max(1, update.remaining))
-                        self.progress = ((index + share) / len(self.plan), f"{heading} · iteration {update.iteration + 1}")
+                self._make(index, planned)
             except Exception as error:
-                self.outcomes.put(f"{label}: {explain(error)}")
+                self.outcomes.put(f"{label_of(planned)} failed. {explain(error)}")
         Engine.release_device_memory()
+
+    def _make(self, index: int, planned: Settings) -> None:
+        heading = f"{index + 1} of {len(self.plan)}: {label_of(planned)}"
+        self._pass(index, heading)
+        for update in run_in_turn(self._measurement, [planned], should_stop=self.stop):
+            if update.entry is not None:
+                self.outcomes.put(Run(update.entry.label, update.entry.result, planned))
+            else:
+                share = (update.iteration + 1) / (update.iteration + 1 + max(1, update.remaining))
+                self._pass(index + share, f"{heading} · iteration {update.iteration + 1}")
+
+    def _pass(self, runs_done: float, text: str) -> None:
+        if not self.stop():
+            self.progress = (runs_done / len(self.plan), text)
+        while self._held.is_set() and not self.stop():
+            self.stop.wait(WAIT_SECONDS)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_clamp import analysis
-from napari_clamp.analysis.metrics import TRUTH_FLOOR
+from napari_clamp.analysis.metrics import TRUTH_FLOOR, best_scale
 from napari_clamp.model import Geometry, Recording, Result
 from napari_clamp.pipeline.comparison import Entry, make_entry, truth_of
+from napari_clamp.settings import Settings
 from napari_clamp.viewer.picture import Picture, draw
 
 TRUTH = "Truth"
@@ -19,7 +20,11 @@ TRUTH = "Truth"
 class Run:
     label: str
     result: Result
-    pinned: bool = False
+    planned: Settings | None = None  # what Compare asked for; a pinned run has none
+
+    @property
+    def pinned(self) -> bool:
+        return self.planned is None
 
 
 class Truth(NamedTuple):
@@ -102,7 +107,9 @@ def place(tiles: Sequence[Tile]) -> list[Placed]:
     if not tiles:
         return []
     runs = [tile for tile in tiles if tile.entry is not None] or tiles
-    ruler = max(runs, key=lambda tile: (tile.picture.geometry.unit == "m", tile.picture.volume.size / tile.share.prod()))
+    ruler = max(
+        runs, key=lambda tile: (tile.picture.geometry.unit == "m", tile.picture.volume.size / tile.share.prod())
+    )
     unit = ruler.picture.geometry.unit
     extent = np.multiply(ruler.picture.volume.shape, ruler.picture.geometry.voxel_size) / ruler.share
     return [
@@ -120,7 +127,10 @@ def brightest(placed: Sequence[Placed]) -> float:
 
 
 def difference(first: Placed, second: Placed, quantity: str) -> np.ndarray:
-    """The first's map less the second's, on the first's pixels. NaN where either has no value."""
+    """The first's map less the second's, on the first's pixels. NaN where either has no value.
+
+    Against the truth, a run's reflectivity is first scaled to fit, as it is for the metrics.
+    """
     from scipy.ndimage import map_coordinates
 
     ours, theirs = getattr(first, quantity), getattr(second, quantity)
@@ -131,7 +141,14 @@ def difference(first: Placed, second: Placed, quantity: str) -> np.ndarray:
         map_coordinates(plane.astype(float), points, order=1, mode="grid-constant")
         for plane in (np.where(known, theirs, 0), known)
     )
-    return ours - np.divide(total, weight, out=np.full_like(total, np.nan), where=weight >= 0.5)
+    theirs = np.divide(total, weight, out=np.full_like(total, np.nan), where=weight >= 0.5)
+    if quantity == "reflectivity_map":
+        both = np.isfinite(theirs)
+        if second.tile.entry is None:
+            ours = ours * best_scale(ours[both], theirs[both])
+        elif first.tile.entry is None:
+            theirs = theirs * best_scale(theirs[both], ours[both])
+    return ours - theirs
 
 
 def _run_tile(run: Run, subject: Subject) -> Tile:
