@@ -1,6 +1,7 @@
 """Any failure as a plain message, for the front ends that must not show a traceback."""
 
 import logging
+import traceback
 
 from napari_clamp.errors import ClampError
 
@@ -15,5 +16,6 @@ def explain(error: BaseException) -> str:
         return "Out of memory. Try a smaller q, a crop or fewer looks, or close other programs."
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
-    logging.getLogger(__name__).error("Unexpected failure", exc_info=error)
+    # As text, since a log that kept the traceback would keep the solver's memory too.
+    logging.getLogger(__name__).error("Unexpected failure\n%s", "".join(traceback.format_exception(error)))
     return f"Something unexpected went wrong ({type(error).__name__}: {error})."

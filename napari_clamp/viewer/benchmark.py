@@ -3,7 +3,9 @@
 import statistics
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from qtpy.QtCore import QEvent, QEventLoop, QObject, QTimer
@@ -24,6 +26,14 @@ class _TimingApplication(QApplication):
         self._depth = 0
         self._inside = False
         self._held = 0.0
+
+    @contextmanager
+    def watching(self, dock: QObject) -> Iterator[None]:
+        self.watched, self.longest_hold, self.longest_event = dock, 0.0, 0.0
+        try:
+            yield
+        finally:
+            self.watched = None
 
     def notify(self, receiver: QObject | None, event: QEvent | None) -> bool:
         if self.watched is None or self._inside or threading.current_thread() is not threading.main_thread():
@@ -52,8 +62,11 @@ class _TimingApplication(QApplication):
 def measure_viewer(size: int | None = None, repeats: int = 3) -> dict[str, float]:
     """Seconds, for the default run on the toy train, which is 128 voxels a side unless `size` is given.
 
-    `longest_hold` counts our handlers and our plots' painting. `longest_stall` is any event, napari's drawing too.
+    `longest_hold` is over a run, from the click on Reconstruct. It counts our handlers, the napari calls in them,
+    our plots' painting, and any wait for the interpreter lock. `longest_stall` is any event, napari's drawing too.
+    `longest_hold_opening` is the same hold while the recording is opened, which is when napari makes the layers.
     The solves are medians of `repeats`, taken in turn; the undrawn one is the bare solver, beside an idle window.
+    `stopping` is from a click on Stop, in mid-run, until what there is so far can be saved.
     """
     if QApplication.instance() is not None:
         raise ClampError("The viewer's benchmark needs a process of its own.")
@@ -72,28 +85,30 @@ def measure_viewer(size: int | None = None, repeats: int = 3) -> dict[str, float
     from napari_clamp.simulation import sample
 
     recording = sample("train", size=size)
-    _prepare(dock, recording)
-    application.watched = dock
-    _solve_live(dock)
-    application.watched = None
+    with application.watching(dock):
+        _prepare(dock, recording)
+    hold_opening = application.longest_hold
+    with application.watching(dock):
+        _solve_live(dock)
     live, undrawn = [], []
     for _ in range(repeats):
         _prepare(dock, recording)
         undrawn.append(_solve_undrawn(dock.session))
         live.append(_solve_live(dock))
+    stopping = _stop_mid_run(dock)
     viewer.close()
     return {
         "dock_opening": opening,
         "longest_hold": application.longest_hold,
+        "longest_hold_opening": hold_opening,
         "longest_stall": application.longest_event,
         "solve_live": statistics.median(live),
         "solve_undrawn": statistics.median(undrawn),
+        "stopping": stopping,
     }
 
 
 def _prepare(dock: Any, recording: Any) -> None:
-    from dataclasses import replace
-
     from napari_clamp.viewer.sources import Source
 
     dock.session.open(Source.of_recording(replace(recording)))  # a copy, so that nothing is reused
@@ -117,6 +132,17 @@ def _solve_undrawn(session: Any) -> float:
     run.run()
     run.result()
     return time.perf_counter() - began
+
+
+def _stop_mid_run(dock: Any) -> float:
+    session = dock.session
+    done = len(session.snapshot.history)
+    session.change(tolerance=0, iterations=10**6)
+    _wait(lambda: len(session.snapshot.history) > done or not session.busy)
+    began = time.perf_counter()
+    dock.transport.stop.click()
+    _wait_for(dock)
+    return session.settled_at - began
 
 
 def _wait_for(dock: Any) -> None:

@@ -12,25 +12,11 @@ from napari_clamp.errors import InputError
 from napari_clamp.settings import TUNINGS, Settings
 from napari_clamp.viewer.session import Session
 from napari_clamp.viewer.widgets import button, describe, form, label, row
+from napari_clamp.viewer.wording import title_of
 
-LABELS = {
-    "sigma2": "σ²",
-    "rho": "ρ",
-    "q": "q",
-    "aperture": "Aperture model",
-    "confidence": "Confidence map",
-    "center_depth": "Centre in depth",
-    "skip_looks": "Looks left out",
-    "skip_frames": "Frames left out",
-    "raw_dtype": "Raw type",
-}
 LOGARITHMIC = ("sigma2", "strength")
 LINEAR_STEPS = {"rho": 0.01, "threshold": 0.01, "q": 0.25}
 STEPS_A_DECADE = 10
-
-
-def title_of(name: str) -> str:
-    return LABELS.get(name, name.replace("_", " ").capitalize())
 
 
 def unit_of(name: str) -> str:

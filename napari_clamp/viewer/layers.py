@@ -155,7 +155,7 @@ class Output:
         if picture.cloud is not None:
             layer.data = picture.cloud.points
             if len(picture.cloud.points):
-                layer.face_color = picture.cloud.colors
+                layer.face_color = layer.border_color = picture.cloud.colors  # a tiny point is all border
             layer.selected_data = set()
 
 

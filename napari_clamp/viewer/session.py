@@ -189,7 +189,9 @@ class Session(QObject):
                 phase = Phase.RUNNING
             elif phase in (Phase.READY, Phase.FAILED):
                 phase = Phase.PREPARING
-            self._act(phase, interrupt="restart" in stages and phase is not Phase.SWEEPING, settings=settings)
+            # A run that has ended may be busy with its confidence map, which the change would have to wait for.
+            outdated = "restart" in stages or (phase is Phase.RUNNING and self.snapshot.finished)
+            self._act(phase, interrupt=outdated and phase is not Phase.SWEEPING, settings=settings)
         self.settings_changed.emit()
 
     def show_cloud(self, cloud: bool) -> None:

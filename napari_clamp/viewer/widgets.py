@@ -155,9 +155,10 @@ class _CloseWatcher(QObject):
                 self._widget.deleteLater()  # napari leaves it alive, with no parent, and makes a new one next time
             else:
                 self._soon.start(0)  # the dock is not yet in the window
-        elif kind == QEvent.Type.Close:
-            self._closing = True
-            self._soon.start(0)  # the user may yet cancel
+        elif watched is self._window and kind == QEvent.Type.Close:
+            self._closing = True  # napari now asks, and the user may yet cancel
+        elif watched is self._window and kind == QEvent.Type.Hide and self._closing:
+            self._soon.start(0)
         return False
 
     def _check(self) -> None:
@@ -167,6 +168,5 @@ class _CloseWatcher(QObject):
         if window is not self._window:
             self._window = window
             window.installEventFilter(self)
-        if self._closing and not self._widget.isVisible():
+        if self._closing and not window.isVisible():  # a window that is only minimised still counts as visible
             self._callback()
-        self._closing = False

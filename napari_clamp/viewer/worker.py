@@ -1,12 +1,11 @@
 """The one thread that owns the solver. It knows nothing of Qt."""
 
 import atexit
-import logging
 import threading
 import time
-import traceback
 
 from napari_clamp.errors import ClampError, InterruptedRunError
+from napari_clamp.pipeline import failures
 from napari_clamp.viewer.engine import Engine
 from napari_clamp.viewer.state import Report, Request
 
@@ -16,18 +15,9 @@ WINDOWS_DLL_FAILURE = 1114
 
 def explain(error: BaseException) -> str:
     """Any failure, as a plain message."""
-    if isinstance(error, ClampError):
-        return str(error)
-    words = str(error).lower()
-    if isinstance(error, MemoryError) or "out of memory" in words or "can't allocate memory" in words:
-        return "Out of memory. Try a smaller q, a crop or fewer looks, or close other programs."
     if getattr(error, "winerror", None) == WINDOWS_DLL_FAILURE:
         return "PyTorch cannot load after Qt on this computer. Close napari and start it with the napari-clamp command."
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
-    # As text, since a log that kept the traceback would keep the solver's memory too.
-    logging.getLogger(__name__).error("".join(traceback.format_exception(error)))
-    return f"Something unexpected went wrong ({type(error).__name__}: {error}). The details are in napari's log."
+    return failures.explain(error)
 
 
 class Worker:

@@ -1,14 +1,18 @@
+import gc
 import os
 import sys
 import threading
 from dataclasses import replace
+from importlib import import_module
 
 import pytest
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
+from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
 PATIENCE = 60_000  # milliseconds; software OpenGL on a busy machine is slow
+LOW_CANVAS = 120
 LEFT = Qt.MouseButton.LeftButton
 
 
@@ -29,7 +33,10 @@ def window(display, request):
         patch.setattr("napari.settings._SETTINGS", None)
         get_settings(path=None)
         viewer = napari.Viewer()
+        import_module("napari_clamp.pipeline.reconstruction")
+        gc.freeze()  # napari collects garbage whenever a layer goes, and would walk all of torch each time
         yield viewer
+        gc.unfreeze()
         viewer.close()
 
 
@@ -86,7 +93,13 @@ def small_samples(monkeypatch):
 
 @pytest.fixture
 def user(dock, qtbot, recording, monkeypatch):
-    return User(dock, qtbot, recording, monkeypatch)
+    """Software OpenGL pays by the pixel, so the canvas is kept low. Redraws are not spaced out by what they cost."""
+    monkeypatch.setattr("napari_clamp.viewer.layers.DRAWING_SHARE", 1000)
+    canvas = dock.window().findChild(QOpenGLWidget)
+    tallest = canvas.maximumHeight()
+    canvas.setMaximumHeight(LOW_CANVAS)
+    yield User(dock, qtbot, recording, monkeypatch)
+    canvas.setMaximumHeight(tallest)
 
 
 def our_threads():

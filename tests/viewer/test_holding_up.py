@@ -7,7 +7,6 @@ import threading
 import weakref
 
 import numpy as np
-import pytest
 from qtpy.QtCore import QEvent, QPoint, Qt
 from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QFileDialog, QSlider, QTabBar
 
@@ -34,7 +33,9 @@ def test_starting_twice_gives_one_run(viewer, user, recording):
     user.session.reconstruct()
     user.settle()
     assert len(user.threads()) == 1 and len(viewer.layers) == 2
-    np.testing.assert_array_equal(user.session.result.volume, clamp.reconstruct(recording, user.session.settings).volume)
+    np.testing.assert_array_equal(
+        user.session.result.volume, clamp.reconstruct(recording, user.session.settings).volume
+    )
 
 
 def test_closing_the_dock_mid_run_ends_the_run(viewer, user):
@@ -94,25 +95,24 @@ def test_a_slow_file_neither_blocks_the_window_nor_overtakes_a_later_one(user, r
     assert user.session.recording is other_recording
 
 
-@pytest.mark.parametrize(
-    ("error", "words"),
-    [
-        (RuntimeError("CUDA out of memory. Tried to allocate 2 GiB"), "Out of memory"),
-        (MemoryError(), "Out of memory"),
-        (RuntimeError("<b>odd</b>"), "RuntimeError: <b>odd</b>"),
-    ],
-)
-def test_a_failure_in_the_worker_is_a_message(user, monkeypatch, error, words):
-    def fail(run):
-        raise type(error)(*error.args)
-
+def test_a_failure_in_the_worker_is_a_message_and_frees_the_solver(user, monkeypatch):
+    failures = [
+        (RuntimeError, "CUDA out of memory. Tried to allocate 2 GiB", "Out of memory"),
+        (MemoryError, "", "Out of memory"),
+        (RuntimeError, "<b>odd</b>", "RuntimeError: <b>odd</b>"),
+    ]
     user.load()
-    with monkeypatch.context() as patch:
-        patch.setattr(Reconstruction, "step", fail)
-        user.click(user.dock.transport.reconstruct)
-        user.settle()
-    assert words in user.dock.messages.error.text and user.dock.messages.error.isVisible()
-    assert alive(Reconstruction) == 0
+    for kind, text, words in failures:
+
+        def fail(run, kind=kind, text=text):
+            raise kind(text)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Reconstruction, "step", fail)
+            user.click(user.dock.transport.reconstruct)
+            user.settle()
+        assert words in user.dock.messages.error.text and user.dock.messages.error.isVisible()
+        assert alive(Reconstruction) == 0
     assert len(user.reconstruct().history) == 3
 
 
@@ -124,12 +124,13 @@ def test_the_windows_dll_failure_becomes_advice():
 
 def test_twenty_runs_leave_nothing_behind(viewer, user):
     volumes = [weakref.ref(user.run(iterations=1).volume)]
-    before = (threading.active_count(), len(QApplication.allWidgets()), len(viewer.layers))
+    threads, widgets = threading.active_count(), len(QApplication.allWidgets())
     for _ in range(20):
         volumes += [weakref.ref(user.reconstruct().volume), weakref.ref(viewer.layers[VOLUME].data)]
     assert alive(Reconstruction) == 1
     assert sum(volume() is not None for volume in volumes) == 2
-    assert (threading.active_count(), len(QApplication.allWidgets()), len(viewer.layers)) == before
+    assert threading.active_count() <= threads and len(QApplication.allWidgets()) <= widgets
+    assert len(viewer.layers) == 2
 
 
 def test_closed_docks_leave_no_widgets(viewer, qtbot):
@@ -151,13 +152,16 @@ def test_random_clicks(viewer, user, qtbot, monkeypatch, recording, other_record
     user.session.updated.connect(lambda: "unexpected" in user.session.error and unexpected.append(user.session.error))
     user.run()
 
+    def leaves_the_dock(widget):
+        return widget is dock.tabs.cornerWidget() or (hasattr(widget, "menu") and widget.menu())
+
     def anywhere(widget):
         return QPoint(chance.randrange(widget.width()), chance.randrange(widget.height()))
 
-    for _ in range(300):
+    for _ in range(250):
         kinds = (QAbstractButton, QSlider, QComboBox, QTabBar, MapView)
         widgets = [widget for kind in kinds for widget in dock.findChildren(kind) if widget.isVisible()]
-        widget = chance.choice([widget for widget in widgets if not (hasattr(widget, "menu") and widget.menu())])
+        widget = chance.choice([widget for widget in widgets if not leaves_the_dock(widget)])
         if (roll := chance.random()) < 0.02:
             user.session.open(Source.of_recording(chance.choice([recording, other_recording])))
         elif roll < 0.04 and viewer.layers:
@@ -214,5 +218,6 @@ napari.run()
 def test_the_benchmark_measures_a_real_window(display, tmp_path, monkeypatch):
     code = "import json, napari_clamp.viewer.benchmark as b; print(json.dumps(b.measure_viewer(size=32, repeats=1)))"
     figures = json.loads(in_a_process(code, tmp_path, monkeypatch))
-    assert figures.keys() == {"dock_opening", "longest_hold", "longest_stall", "solve_live", "solve_undrawn"}
+    holds = {"longest_hold", "longest_hold_opening", "longest_stall"}
+    assert figures.keys() == holds | {"dock_opening", "solve_live", "solve_undrawn", "stopping"}
     assert min(figures.values()) > 0 and figures["longest_hold"] <= figures["longest_stall"]

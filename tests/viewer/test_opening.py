@@ -14,6 +14,7 @@ import napari_clamp as clamp
 from napari_clamp.viewer.dock import find_dock
 from napari_clamp.viewer.layers import SPECKLE, VOLUME
 from napari_clamp.viewer.session import Phase
+from napari_clamp.viewer.wording import without_flags
 
 
 def drop(widget, *paths):
@@ -22,6 +23,13 @@ def drop(widget, *paths):
     rest = (Qt.DropAction.CopyAction, data, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier)
     QApplication.sendEvent(widget, QDragEnterEvent(QPoint(9, 9), *rest))
     QApplication.sendEvent(widget, QDropEvent(QPointF(9, 9), *rest))
+
+
+def lit_share(viewer):
+    """Of the square in the middle of the canvas, which leaves out the scale bar."""
+    red = viewer.screenshot(flash=False)[..., 0]
+    margin = (red.shape[1] - len(red)) // 2
+    return (red[:, margin : margin + len(red)] > 100).mean()
 
 
 def test_from_sample_to_finished_volume(viewer, user, small_samples):
@@ -46,7 +54,7 @@ def test_from_sample_to_finished_volume(viewer, user, small_samples):
     assert dock.transport.progress.format().startswith("Finished")
     assert result.device in dock.transport.progress.format()
     assert len(dock.tuning.convergence.residual.getData()[0]) == len(result.history) > 0
-    assert 0.02 < (viewer.screenshot(flash=False)[..., 0] > 100).mean() < 0.5
+    assert 0.02 < lit_share(viewer) < 0.5
 
 
 def test_a_sample_opens_the_dock(viewer, qtbot, small_samples):
@@ -100,6 +108,30 @@ def test_an_ambiguous_file_is_asked_about(user, recording, tmp_path):
     np.testing.assert_array_equal(user.session.recording.frames, recording.frames)
 
 
+def test_questions_name_the_controls_and_not_the_flags(user, recording, tmp_path):
+    frames, messages = recording.frames, user.dock.messages
+    frames.tofile(tmp_path / "scan.raw")
+    user.open(tmp_path / "scan.raw")
+    looks, count, height, width = frames.shape
+    for control, answer in (
+        ("Raw shape", f"{looks * count}, {height}, {width}"),
+        ("Raw type", "uint8"),
+        ("Looks", "4"),
+    ):
+        assert messages.option.currentText() == control
+        assert control in messages.question.text and "--" not in messages.question.text
+        user.type(messages.answer.lineEdit(), answer)
+        user.settle()
+    np.testing.assert_array_equal(user.session.recording.frames, frames)
+
+
+def test_only_flags_are_reworded():
+    assert without_flags("If not, set --axes.") == "If not, set “Frames › Axes”."
+    assert without_flags("(--pupil FY FX RADIUS) or (--q 1)") == "(“Pupil › Pupil” FY FX RADIUS) or (“Tune › q” 1)"
+    for text in ("pip install --upgrade it", "scan--looks.tif", "scan --looks.tif"):
+        assert without_flags(text) == text
+
+
 def test_a_refused_file_can_be_tried_again_without_its_bad_look(user, recording, tmp_path):
     frames = recording.frames.astype(np.float32)
     frames[2, 3, 4, 5] = np.nan
@@ -127,7 +159,8 @@ def test_a_single_frame_is_shown_flat_and_with_the_prior_that_runs(viewer, user,
     assert len(result.volume) == 1 and viewer.dims.ndisplay == 2
     assert user.control("prior").box.currentText() == result.settings.prior == "tv"
     assert "single frame" in user.dock.messages.notes.text
-    assert (viewer.screenshot(flash=False)[..., 0] > 100).mean() > 0.01
+    assert user.dock.tuning.maps.reflectivity.isVisible() and not user.dock.tuning.maps.depth.isVisible()
+    assert lit_share(viewer) > 0.01
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from qtpy.QtCore import QPoint, QRect
 
-from napari_clamp.viewer.layers import CLOUD, VOLUME
+from napari_clamp.viewer.layers import CLOUD, VOLUME, Pacer
 
 
 def test_one_threshold_rules_the_depth_map_and_the_cloud(viewer, user):
@@ -47,17 +47,25 @@ def test_hovering_and_a_line_read_the_maps(user):
     np.testing.assert_array_equal(maps.pixel.curve.getData()[1], result.volume[:, y, x])
     user.hover(maps.reflectivity, dy, dx)
     assert "no return" in user.dock.hint.text()
+    user.hover(maps.depth, y * dy, x * dx)
+    maps.depth.unhovered.emit()
+    user.click(user.dock.transport.step)
+    user.settle()
+    result = user.session.result
+    np.testing.assert_array_equal(maps.pixel.curve.getData()[1], result.volume[:, y, x])
 
     user.click(maps.line_tool)
+    user.show("Tune")
+    size = maps.depth.size()
     user.drag(maps.depth, (y * dy, 2 * dx), (y * dy, 29 * dx))
-    user.wait(maps.profile_row.isVisible)
+    assert maps.profile_row.isVisible() and maps.depth.size() == size
     (distance, depth), (_, reflectivity) = (plot.curves[0].getData() for plot in maps.profiles)
     assert distance[-1] == pytest.approx(27 * dx, rel=0.1)
     assert np.nanmedian(depth) == pytest.approx(np.nanmedian(result.depth_map[y]), rel=0.1)
     assert reflectivity.max() == pytest.approx(result.reflectivity_map.max(), rel=0.4)
 
 
-def test_the_confidence_map_is_added_without_iterating(user):
+def test_the_confidence_map_is_added_without_iterating_and_holds_up_no_change(user, monkeypatch):
     user.run()
     user.control("confidence").box.setChecked(True)
     user.settle()
@@ -65,11 +73,41 @@ def test_the_confidence_map_is_added_without_iterating(user):
     assert view.isVisible() and len(user.session.result.history) == 3
     np.testing.assert_array_equal(view.image.image, user.session.result.confidence_map)
 
+    entered = []
 
-def test_warnings_are_shown_and_can_be_put_away(user):
+    def endless(run):
+        entered.append(run.settings.sigma2)
+        while True:
+            run.step()
+
+    monkeypatch.setattr("napari_clamp.pipeline.reconstruction.Reconstruction.run", endless)  # as the halves are run
+    for sigma2 in (0.1, 0.2):
+        user.session.change(sigma2=sigma2)
+        user.wait(lambda sigma2=sigma2: sigma2 in entered and user.session.snapshot.history[-1].sigma2 == sigma2)
+        user.wait(lambda: "confidence" in user.dock.transport.progress.format())
+
+
+def test_the_first_pass_and_the_result_are_drawn_however_slow_drawing_is(viewer, user, monkeypatch):
+    monkeypatch.setattr(Pacer, "due", False)
+    user.start_endless_run()
+    layer = viewer.layers[VOLUME]
+    user.wait(lambda: layer.visible)
+    first = layer.data
+    user.wait_for_iterations(2)
+    assert first.any() and layer.data is first
+    user.click(user.dock.transport.stop)
+    user.settle()
+    np.testing.assert_array_equal(layer.data, user.session.result.volume)
+
+
+def test_warnings_are_shown_and_can_be_put_away(user, monkeypatch):
+    monkeypatch.setattr("torch.cuda.is_available", lambda: False)
+    monkeypatch.setattr("torch.backends.mps.is_available", lambda: False)
+    monkeypatch.setattr("napari_clamp.solver.devices._has_nvidia_card", lambda: True)
     result = user.run(prior="guided", q=3, iterations=0)
     messages = user.dock.messages
-    assert result.notes and all(note in messages.notes.text for note in result.notes)
+    assert all(note in messages.notes.text for note in result.notes)
+    assert "NVIDIA" in messages.notes.text and "classical prior" in messages.notes.text
     messages.dismiss(messages.notes)
     assert not messages.isVisible()
     user.click(messages.unfold)

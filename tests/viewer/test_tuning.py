@@ -5,10 +5,10 @@ import pytest
 from qtpy.QtCore import Qt
 
 import napari_clamp as clamp
-from napari_clamp import optics
 from napari_clamp.analysis import align, psnr
 from napari_clamp.instrument import Instrument
 from napari_clamp.settings import TUNINGS, Settings
+from napari_clamp.solver.weight_files import SHIPPED, read_tensors, write_tensors
 from napari_clamp.viewer import adjust
 from napari_clamp.viewer.layers import VOLUME
 from napari_clamp.viewer.panels.sweep import parse_values
@@ -46,12 +46,12 @@ def test_a_retuned_run_ends_where_a_fresh_one_does(user, recording, prior, first
 
 
 @pytest.mark.parametrize("in_metres", [True, False])
-def test_a_new_q_carries_on_and_the_object_stays_put(viewer, user, recording, in_metres):
+def test_a_new_q_aperture_or_prior_carries_on_and_the_object_stays_put(viewer, user, recording, in_metres):
     def place_on_screen():
         layer, camera = viewer.layers[VOLUME], viewer.scene.camera
         return (layer.scale * layer.data.shape - camera.center) * camera.zoom
 
-    user.run(recording if in_metres else replace(recording, instrument=Instrument()))
+    user.run(recording if in_metres else replace(recording, instrument=Instrument()), tolerance=0)
     measurement, viewer.scene.camera.zoom = user.session.measurement, viewer.scene.camera.zoom * 1.3
     before = place_on_screen()
     user.type(user.control("q").field, "1")
@@ -59,6 +59,14 @@ def test_a_new_q_carries_on_and_the_object_stays_put(viewer, user, recording, in
     assert viewer.layers[VOLUME].data.shape == (16, 16, 16)
     assert user.session.measurement is measurement and len(user.session.result.history) == 6
     assert place_on_screen() == pytest.approx(before, rel=0.01)
+
+    user.control("aperture").box.setChecked(False)
+    user.settle()
+    user.control("prior").box.setCurrentText("l21")
+    user.settle()
+    result = user.session.result
+    assert (result.settings.prior, result.settings.aperture, len(result.history)) == ("l21", False, 12)
+    assert user.session.measurement is measurement and place_on_screen() == pytest.approx(before, rel=0.01)
 
 
 def test_pause_step_resume_stop_and_reset(user):
@@ -128,12 +136,14 @@ def test_a_sweep_shows_each_value_and_a_click_adopts_one(user, qtbot):
     page = user.dock.sweep
     user.type(page.values, "0.001, 0.1")
     user.settle()
-    low, high = (reflectivity.image.image for reflectivity, _ in page.tiles)
+    low, high = (tile.image.image for tile in page.tiles)
     assert not np.allclose(low, high)
-    qtbot.mouseClick(page.tiles[1][0].viewport(), Qt.MouseButton.LeftButton)
+    qtbot.mouseClick(page.tiles[1].viewport(), Qt.MouseButton.LeftButton)
     user.settle()
     assert user.session.settings.sigma2 == 0.1
     np.testing.assert_array_equal(user.session.result.reflectivity_map, high)
+    page.shown.setCurrentText("Depth")
+    np.testing.assert_array_equal(page.tiles[1].image.image, user.session.result.depth_map)
 
 
 def test_sweep_values_are_read_as_typed():
@@ -161,11 +171,18 @@ def test_every_setting_has_a_control_that_explains_itself(user):
     assert user.control("rho").field.text() == "0.5"
 
 
-def test_a_bad_weights_file_is_reported_and_can_be_taken_back(user, tmp_path):
-    user.run(prior="guided", iterations=1)
-    (tmp_path / "mine.safetensors").write_bytes(b"not a network")
+def test_weights_are_loaded_and_a_bad_file_loses_nothing(user, recording, tmp_path):
+    shipped = user.run(prior="guided", iterations=1)
+    (tmp_path / "bad.safetensors").write_bytes(b"not a network")
+    user.type(user.control("weights").field, str(tmp_path / "bad.safetensors"))
+    user.settle()
+    assert "bad.safetensors" in user.dock.messages.error.text
+    np.testing.assert_array_equal(user.session.snapshot.picture.volume, shipped.volume)
+
+    tensors, _ = read_tensors(SHIPPED / "guided.safetensors")
+    write_tensors(tmp_path / "mine.safetensors", {name: 0.9 * tensor for name, tensor in tensors.items()}, {})
     user.type(user.control("weights").field, str(tmp_path / "mine.safetensors"))
     user.settle()
-    assert "mine.safetensors" in user.dock.messages.error.text
-    user.type(user.control("weights").field, "")
-    assert user.reconstruct().volume.shape == optics.volume_shape(user.session.measurement, 2)
+    mine = user.reconstruct().volume
+    assert not np.allclose(mine, shipped.volume)
+    np.testing.assert_array_equal(mine, clamp.reconstruct(recording, user.session.settings).volume)

@@ -48,9 +48,7 @@ class FramesPage(Page):
                 grid.addWidget(widget, line, place)
 
         reading = [name for name in Settings.model_fields if stage_of(name) == "read"]
-        typed = Fold(
-            "Type the crop, and what is left out", settings_form(session, "crop", "skip_looks", "skip_frames")
-        )
+        typed = Fold("Type the crop, and what is left out", settings_form(session, "crop", "skip_looks", "skip_frames"))
         read = Fold("Correct how the file is read", settings_form(session, *reading))
         column(self.summary, self.view, grid, self.crop, typed, read, parent=self, margin=4).setStretch(1, 1)
 

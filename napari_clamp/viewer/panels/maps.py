@@ -32,6 +32,7 @@ class Maps(QWidget):
         self._unit = ("voxels", 1.0)
         self._confidence: np.ndarray | None = None
         self._pointer: tuple[float, float] | None = None
+        self._plotted: tuple[float, float] | None = None  # the last pixel hovered over, whose plot follows the run
         self._ends: np.ndarray | None = None  # of the line, as (y, x) fractions of the field, so that q may change
         self.depth = MapView("Depth", DEPTH_COLORMAP)
         self.reflectivity = MapView("Reflectivity", REFLECTIVITY_COLORMAP)
@@ -81,14 +82,19 @@ class Maps(QWidget):
         self._picture, self._confidence = picture, _ = snapshot.shown, confidence
         # It keeps its place while a run that will remake it goes on, so that the maps do not jump.
         self.confidence.setVisible(confidence is not None or session.settings.confidence)
+        self.pixel.clear_return()
         if picture is None:
+            self._plotted = None
             for view in self.views:
                 view.clear_map()
-            self.pixel.clear_return()
         else:
+            for deep in (self.depth, self.pixel, self.profiles[0]):
+                deep.setVisible(len(picture.volume) > 1)
             self._show_maps(picture, snapshot.backdrop, speckled=snapshot.picture is None)
         self._place_box(region)
         self._place_line()
+        if self._plotted is not None:
+            self._plot_return(*self._plotted)
         if self._pointer is not None:
             self._hover(*self._pointer)
 
@@ -114,13 +120,11 @@ class Maps(QWidget):
 
     def _hover(self, y: float, x: float) -> None:
         self._pointer = (y, x)
-        if (picture := self._picture) is None:
-            return
-        line, place = np.round(_in_pixels(picture, np.array([y, x]))).astype(int)
-        if not (0 <= line < picture.depth_map.shape[0] and 0 <= place < picture.depth_map.shape[1]):
+        if (picture := self._picture) is None or (pixel := _pixel_at(picture, y, x)) is None:
             self.read_out.emit("")
             return
-        (unit, factor), (dz, dy, dx) = self._unit, picture.geometry.voxel_size
+        self._plot_return(y, x)
+        (line, place), (unit, factor), (_, dy, dx) = pixel, self._unit, picture.geometry.voxel_size
         y, x = (picture.origin[0] + line * dy) * factor, (picture.origin[1] + place * dx) * factor
         depth = picture.depth_map[line, place] * factor
         parts = [
@@ -130,8 +134,12 @@ class Maps(QWidget):
         if self._confidence is not None and np.isfinite(self._confidence[line, place]):
             parts.append(f"confidence {self._confidence[line, place]:.2f}")
         self.read_out.emit(" · ".join(parts))
-        depths = np.arange(len(picture.volume)) * dz * factor
-        self.pixel.show_return(depths, picture.volume[:, line, place], picture.level, picture.bright, unit)
+
+    def _plot_return(self, y: float, x: float) -> None:
+        if (picture := self._picture) is not None and (pixel := _pixel_at(picture, y, x)) is not None:
+            self._plotted, (unit, factor) = (y, x), self._unit
+            depths = np.arange(len(picture.volume)) * picture.geometry.voxel_size[0] * factor
+            self.pixel.show_return(depths, picture.volume[:, *pixel], picture.level, picture.bright, unit)
 
     def _leave(self) -> None:
         self._pointer = None
@@ -203,9 +211,13 @@ class Maps(QWidget):
         from napari_clamp.analysis import line_profile
 
         picture, shown = self._picture, self._ends is not None and self._picture is not None
-        for part in (*self.lines, self.profile_row):
-            part.setVisible(shown)
+        for line in self.lines:
+            line.setVisible(shown)
+        # The plots take their room before the drag, or the maps would shrink from under the mouse.
+        self.profile_row.setVisible(self.line_tool.isChecked())
         if self._ends is None or picture is None:
+            for plot in self.profiles:
+                plot.show_profiles("drag on a map to draw the line", [])
             return
         points = [self._point(*end) for end in self._ends]
         self._placing = True
@@ -216,10 +228,16 @@ class Maps(QWidget):
         start, end = (_in_pixels(picture, np.array([point.y(), point.x()])) for point in points)
         unit, factor = self._unit
         geometry = Geometry(tuple(np.multiply(picture.geometry.voxel_size, factor)))
-        captions = (f"depth along the line ({unit})", f"reflectivity along the line ({unit})")
+        captions = (f"depth against distance ({unit})", f"reflectivity against distance ({unit})")
         maps = (picture.depth_map * factor, picture.reflectivity_map)
         for plot, caption, values in zip(self.profiles, captions, maps, strict=True):
             plot.show_profiles(caption, [line_profile(values, start, end, geometry)])
+
+
+def _pixel_at(picture: Picture, y: float, x: float) -> tuple[int, int] | None:
+    line, place = (round(index) for index in _in_pixels(picture, np.array([y, x])))
+    height, width = picture.depth_map.shape
+    return (line, place) if 0 <= line < height and 0 <= place < width else None
 
 
 def _in_pixels(picture: Picture, position: np.ndarray) -> np.ndarray:

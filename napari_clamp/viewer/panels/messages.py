@@ -6,10 +6,11 @@ from qtpy.QtWidgets import QScrollArea, QSizePolicy, QWidget
 
 from napari_clamp.errors import InputError
 from napari_clamp.settings import Settings, stage_of
-from napari_clamp.viewer.controls import ComboBox, parse, title_of
+from napari_clamp.viewer.controls import ComboBox, parse
 from napari_clamp.viewer.session import Session
 from napari_clamp.viewer.sources import Refusal
 from napari_clamp.viewer.widgets import breakable, button, column, describe, label, row
+from napari_clamp.viewer.wording import title_of, without_flags
 
 RED, AMBER, BLUE, GREEN = "222, 75, 65", "227, 182, 23", "59, 143, 224", "42, 168, 118"
 # What can cure a refusal: another way of reading the file, or a smaller or cleaner part of it.
@@ -76,7 +77,7 @@ class Messages(QWidget):
         self.answer.lineEdit().returnPressed.connect(self._answer)
         self._answering = QWidget()
         read = button("Read", "Read the file with this answer.", self._answer)
-        self._answering.setLayout(row(label("Try with", wrap=False), self.option, self.answer, read, stretch=2))
+        self._answering.setLayout(row(label("Read with", wrap=False), self.option, self.answer, read, stretch=2))
         self.unfold = button("", "Show the notes on this recording again.", self._show_all_notes)
         self._rows = {banner: self._closable(banner) for banner in (self.error, self.question, self.notice, self.notes)}
         error, question, notice, notes = self._rows.values()
@@ -110,10 +111,10 @@ class Messages(QWidget):
         unread = [note for note in reversed(session.notes) if note not in self._read_notes]
         refusal = session.refusal
         texts = {
-            self.error: session.error,
-            self.question: refusal.message if refusal and refusal.option else "",
+            self.error: without_flags(session.error, with_page=refusal is None),
+            self.question: without_flags(refusal.message, with_page=False) if refusal and refusal.option else "",
             self.notice: session.notice,
-            self.notes: "" if refusal or session.error else "\n".join(f"• {note}" for note in unread),
+            self.notes: "" if refusal or session.error else "\n".join(f"• {without_flags(note)}" for note in unread),
         }
         for banner, text in texts.items():
             banner.show_text(text)

@@ -23,8 +23,7 @@ class PupilPage(Page):
         self.hint = label(HINT)
         self.view = MapView("Mean spectrum", "gray", height=220)
         describe(self.view, "Power against frequency, in cycles per camera pixel.")
-        for side in ("left", "bottom"):
-            self.view.plot.showAxis(side)
+        self.view.add_axes()
         self.circle = pg.CircleROI((0, 0), radius=0.1, **handle_pens())
         self.circle.removeHandle(0)
         self.circle.handleSize = 8

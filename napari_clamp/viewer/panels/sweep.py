@@ -1,5 +1,6 @@
 """Several values of one setting, side by side."""
 
+import math
 import re
 from typing import Any
 
@@ -8,18 +9,18 @@ from qtpy.QtWidgets import QGridLayout, QLineEdit
 
 from napari_clamp.errors import InputError
 from napari_clamp.settings import TUNINGS, Settings
-from napari_clamp.viewer.controls import LOGARITHMIC, ComboBox, as_text, parse, title_of
+from napari_clamp.viewer.controls import LOGARITHMIC, ComboBox, as_text, parse
 from napari_clamp.viewer.panels.page import Page
 from napari_clamp.viewer.picture import DEPTH_COLORMAP, REFLECTIVITY_COLORMAP
-from napari_clamp.viewer.plots.maps import MapView
+from napari_clamp.viewer.plots.maps import MapView, color_map
 from napari_clamp.viewer.plots.theme import COLORS
 from napari_clamp.viewer.session import Session
 from napari_clamp.viewer.state import Tile
 from napari_clamp.viewer.widgets import button, column, describe, label, row
+from napari_clamp.viewer.wording import title_of
 
 SWEPT = ("sigma2", "strength", "rho", "q", "prior", "refocus")
 MOST_VALUES = 12
-COLUMNS = 4
 
 
 def proposed_values(name: str, settings: Settings) -> list[Any]:
@@ -27,7 +28,7 @@ def proposed_values(name: str, settings: Settings) -> list[Any]:
     if name in LOGARITHMIC:
         return [value for factor in (0.1, 1, 10, 100) if _allowed(name, value := float(f"{now * factor:.2g}"))]
     if name == "prior":
-        return list(TUNINGS[settings.method])[:COLUMNS]
+        return [prior for prior in TUNINGS[settings.method] if prior != "none"] or [now]
     if name == "refocus":
         return [round(now + step, 6) for step in (-0.02, -0.01, 0.0, 0.01, 0.02)]
     return {"rho": [0.2, 0.4, 0.6, 0.8], "q": [1.0, 1.5, 2.0]}[name]
@@ -60,13 +61,20 @@ class SweepPage(Page):
         describe(self.values, "The values to try, with commas between them.")
         self.start = button("Sweep", "Run each value afresh, on the region if there is one.", self._start)
         self.hint = label()
-        self.tiles: list[tuple[MapView, MapView]] = []
+        self.shown = ComboBox()
+        self.shown.setMinimumContentsLength(9)
+        self.shown.addItems(["Reflectivity", "Depth"])
+        describe(self.shown, "Which map of each run to show.")
+        self.tiles: list[MapView] = []
+        self._columns = 0
         self._grid = QGridLayout()
         self._grid.setSpacing(2)
-        column(
-            row(self.setting, self.values, self.start, stretch=1), self.hint, self._grid, parent=self, margin=4
-        ).addStretch()
+        choices, heading = row(self.setting, self.values, self.start, stretch=1), row(self.hint, self.shown, stretch=0)
+        layout = column(choices, heading, self._grid, parent=self, margin=4)
+        layout.setStretch(2, 1)
+        layout.addStretch()
         self.setting.currentIndexChanged.connect(lambda: self._propose())
+        self.shown.currentIndexChanged.connect(lambda: self.refresh())
         self.values.returnPressed.connect(self._start)
 
     @property
@@ -74,48 +82,59 @@ class SweepPage(Page):
         return SWEPT[self.setting.currentIndex()]
 
     def refresh(self) -> None:
-        session, tiles = self.session, self.session.snapshot.tiles
+        session, tiles, sweep = self.session, self.session.snapshot.tiles, self.session.request.sweep
         self.start.setEnabled(session.measurement is not None)
-        if not self.values.isModified() and not tiles and session.request.sweep is None:
+        if not self.values.isModified() and not tiles and sweep is None:
             self._propose()
         self.hint.setText(
-            "Reflectivity above, depth below. Click a map to adopt its value."
+            "Click a map to adopt its value."
             if tiles
             else "Run several values of one setting, and see their maps side by side."
         )
-        if not self.is_new("tiles", tiles, session.settings):
+        self.shown.setVisible(bool(tiles))
+        if not self.is_new("tiles", tiles, session.settings, self.shown.currentIndex()):
             return
-        while len(self.tiles) < len(tiles):
-            self._add_tile()
-        for index, views in enumerate(self.tiles):
-            for view in views:
-                view.setVisible(index < len(tiles))
+        # Every run has its place from the start, so that no map moves from under the mouse.
+        count = len(sweep.variants) if sweep and tiles else len(tiles)
+        self._arrange(count)
+        for index, view in enumerate(self.tiles):
+            view.setVisible(index < count)
             if index < len(tiles):
-                self._show_tile(views, tiles[index], tiles[0])
+                self._show_tile(view, tiles[index], tiles[0])
             else:
-                for view in views:
-                    view.clear_map()
+                view.clear_map()
 
-    def _show_tile(self, views: tuple[MapView, MapView], tile: Tile, first: Tile) -> None:
-        reflectivity, depth = views
+    def _show_tile(self, view: MapView, tile: Tile, first: Tile) -> None:
         picture = tile.picture
         # One scale for all, unless the voxels differ, since then so does the reflectivity that each holds.
         scale = first.picture if picture.geometry == first.picture.geometry else picture
-        reflectivity.show_map(picture.reflectivity_map, picture.geometry, (0, scale.bright))
-        depth.show_map(picture.depth_map, picture.geometry, scale.depth_limits)
+        if self.shown.currentText() == "Depth":
+            colormap, values, levels = DEPTH_COLORMAP, picture.depth_map, scale.depth_limits
+        else:
+            colormap, values, levels = REFLECTIVITY_COLORMAP, picture.reflectivity_map, (0, scale.bright)
+        view.image.setColorMap(color_map(colormap))
+        view.show_map(values, picture.geometry, levels)
         text = f"{title_of(tile.name)} {as_text(tile.name, tile.value)}"
         in_use = getattr(self.session.in_force, tile.name) == tile.value
-        reflectivity.set_caption(f'<b style="color:{COLORS[2]}">✓ {text}</b>' if in_use else text)
+        view.set_caption(f'<b style="color:{COLORS[2]}">✓ {text}</b>' if in_use else text)
 
-    def _add_tile(self) -> None:
-        index = len(self.tiles)
-        views = (MapView("", REFLECTIVITY_COLORMAP, 120, bar=False), MapView("", DEPTH_COLORMAP, 120, bar=False))
-        for line, view in enumerate(views):
-            view.setMinimumWidth(60)
-            view.viewport().setCursor(Qt.CursorShape.PointingHandCursor)
-            view.clicked.connect(lambda: self._adopt(index))
-            self._grid.addWidget(view, 2 * (index // COLUMNS) + line, index % COLUMNS)
-        self.tiles.append(views)
+    def _arrange(self, count: int) -> None:
+        columns = math.ceil(math.sqrt(count))
+        if count <= len(self.tiles) and columns in (0, self._columns):
+            return
+        while len(self.tiles) < count:
+            self.tiles.append(self._new_tile(len(self.tiles)))
+        self._columns = columns
+        for index, view in enumerate(self.tiles):
+            self._grid.removeWidget(view)
+            self._grid.addWidget(view, *divmod(index, columns))
+
+    def _new_tile(self, index: int) -> MapView:
+        view = MapView("", height=110, bar=False)
+        view.setMinimumWidth(60)
+        view.viewport().setCursor(Qt.CursorShape.PointingHandCursor)
+        view.clicked.connect(lambda: self._adopt(index))
+        return view
 
     def _propose(self) -> None:
         text = ", ".join(as_text(self.name, value) for value in proposed_values(self.name, self.session.in_force))

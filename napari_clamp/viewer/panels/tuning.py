@@ -2,13 +2,14 @@
 
 from qtpy.QtWidgets import QGridLayout
 
-from napari_clamp.viewer.controls import ComboBox, control, settings_form, title_of
+from napari_clamp.viewer.controls import ComboBox, control, settings_form
 from napari_clamp.viewer.layers import CLOUD, SPECKLE, VOLUME, Layers
 from napari_clamp.viewer.panels.maps import Maps
 from napari_clamp.viewer.panels.page import Page
 from napari_clamp.viewer.plots.curves import ConvergencePlot
 from napari_clamp.viewer.session import Session
 from napari_clamp.viewer.widgets import Fold, column, describe, label, row
+from napari_clamp.viewer.wording import title_of
 
 VIEWS = {"Volume": VOLUME, "Point cloud": CLOUD, "Speckle average": SPECKLE}
 COMMON = (("sigma2", "rho"), ("strength", "q"), ("threshold", "prior"))
@@ -36,7 +37,7 @@ class TuningPage(Page):
         self.view.addItems(list(VIEWS))
         describe(self.view, "What napari's canvas shows.")
         self.view.currentTextChanged.connect(lambda text: layers.choose(VIEWS[text]))
-        tools = row(label("Show", wrap=False), self.view, maps.line_tool, maps.region_tool, maps.whole, stretch=1)
+        tools = row(label("Show", wrap=False), self.view, maps.whole, maps.line_tool, maps.region_tool, stretch=1)
 
         grid = QGridLayout()
         grid.setSpacing(2)
@@ -56,6 +57,7 @@ class TuningPage(Page):
         for index, share in ((1, 5), (2, 3), (3, 3)):
             layout.setStretch(index, share)
         session.recording_changed.connect(maps.start_over)
+        session.recording_changed.connect(lambda: self.view.setCurrentIndex(0))
 
     def refresh(self) -> None:
         self.maps.refresh()

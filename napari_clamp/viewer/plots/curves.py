@@ -109,13 +109,19 @@ class ReturnPlot(_Curves):
         self.curve.setData(depths, values, **(_dots(COLORS[0]) if len(values) == 1 else {"symbol": None}))
         self.level.setValue(level)
         self.level.show()
+        self._show_numbers(True)
         self.plot.setYRange(0, max(top, float(values.max())))
         self.caption.setText(f"return against depth ({unit})")
 
     def clear_return(self) -> None:
         self.curve.setData([], [])
         self.level.hide()
+        self._show_numbers(False)
         self.caption.setText("hover over a map for a pixel's return")
+
+    def _show_numbers(self, shown: bool) -> None:
+        for side in ("left", "bottom"):
+            self.plot.getAxis(side).setTicks(None if shown else [])
 
 
 class ProfilePlot(_Curves):

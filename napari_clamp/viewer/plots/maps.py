@@ -33,11 +33,9 @@ class MapView(ThemedPlots):
         super().__init__(height)
         self.title = title
         self.drawing = False
-        self.caption = self.add_caption(plain(title), row=0, col=0)
-        self.plot = self.add_plot(row=1, col=0, viewBox=_DrawableView(self))
-        self.plot.hideAxis("left")
-        self.plot.hideAxis("bottom")
-        self.view = self.plot.vb
+        self.caption = self.add_caption(plain(title), row=0, col=1)
+        self.view = _DrawableView(self)
+        self.addItem(self.view, row=1, col=1)
         self.view.setAspectLocked(True)
         self.view.invertY(True)
         self.backdrop = pg.ImageItem(axisOrder="row-major")
@@ -46,7 +44,10 @@ class MapView(ThemedPlots):
         for item in (self.backdrop, self.image):
             item.setColorMap(color_map(colormap))
             self.view.addItem(item)
-        self.bar = self._add_bar(colormap) if bar else None
+        self.bar = _ColorBar(color_map(colormap)) if bar else None
+        if self.bar is not None:
+            self.adopt_axis(self.bar.axis)
+            self.addItem(self.bar, row=1, col=2)
         self._field = QRectF()
 
     def show_map(
@@ -68,7 +69,7 @@ class MapView(ThemedPlots):
         power = 3 * int(np.floor(np.log10(max(abs(low), abs(high)) or 1) / 3 + 1e-9))
         power = 0 if power == -3 and max(abs(low), abs(high)) >= 0.1 else power
         if self.bar is not None:
-            self.bar.setLevels((low / 10.0**power, high / 10.0**power))
+            self.bar.axis.setRange(low / 10.0**power, high / 10.0**power)
         factor = f"×10<sup>{power}</sup>" if power and self.bar is not None else ""
         units = " ".join(filter(None, (factor, plain(unit))))
         self.set_caption(plain(self.title) + (f" ({units})" if units else ""))
@@ -120,20 +121,33 @@ class MapView(ThemedPlots):
         super().leaveEvent(event)
         self.unhovered.emit()
 
-    def _add_bar(self, colormap: str) -> pg.ColorBarItem:
-        bar = pg.ColorBarItem((0, 1), width=8, colorMap=color_map(colormap), interactive=False, colorMapMenu=False)
-        for side in ("left", "top", "bottom"):
-            bar.hideAxis(side)
-        bar.layout.setContentsMargins(2, 6, 0, 6)
-        bar.axis.setWidth(30)
-        self.adopt_axis(bar.axis)
-        self.addItem(bar, row=1, col=1)
-        return bar
+    def add_axes(self) -> None:
+        for side, line, place in (("left", 1, 0), ("bottom", 2, 1)):
+            axis = pg.AxisItem(side, linkView=self.view)
+            self.adopt_axis(axis)
+            self.addItem(axis, row=line, col=place)
+
+
+class _ColorBar(pg.GraphicsLayout):
+    """pyqtgraph's own is a whole PlotItem, which builds dozens of hidden widgets and slows the dock's opening."""
+
+    def __init__(self, colors: pg.ColorMap) -> None:
+        super().__init__()
+        self.setContentsMargins(2, 6, 0, 6)
+        self.setSpacing(0)
+        strip = self.addViewBox(enableMouse=False, enableMenu=False)
+        strip.setFixedWidth(8)
+        strip.addItem(pg.ImageItem(colors.getLookupTable(nPts=256)[np.newaxis], axisOrder="col-major", levels=(0, 255)))
+        strip.setRange(xRange=(0, 1), yRange=(0, 256), padding=0)
+        self.axis = pg.AxisItem("right")
+        self.axis.setWidth(30)
+        self.addItem(self.axis)
+        self.setFixedWidth(40)
 
 
 class _DrawableView(pg.ViewBox):
     def __init__(self, owner: MapView) -> None:
-        super().__init__(enableMenu=False)
+        super().__init__(enableMenu=False, enableMouse=False)
         self._owner = owner
 
     def mouseDragEvent(self, event: pg.GraphicsScene, axis: int | None = None) -> None:

@@ -69,7 +69,7 @@ class ThemedPlots(pg.GraphicsLayoutWidget):
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         """Leave the wheel to the page that scrolls, unless a plot here can zoom."""
-        if any(isinstance(item, pg.PlotItem) and any(item.vb.mouseEnabled()) for item in self.ci.items):
+        if any(isinstance(item, pg.ViewBox) and any(item.mouseEnabled()) for item in self.ci.items):
             super().wheelEvent(event)
         else:
             event.ignore()
