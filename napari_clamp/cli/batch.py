@@ -13,8 +13,10 @@ from napari_clamp.cli import FAILED, flags, process, terminal
 from napari_clamp.cli.parser import Parser, path
 from napari_clamp.cli.progress import Bar
 from napari_clamp.errors import InputError
+from napari_clamp.files.formats.folder import recordings_in
 from napari_clamp.pipeline import batch
 from napari_clamp.pipeline.batch_cluster import run_on_cluster
+from napari_clamp.settings import Settings
 
 _NOT_RECORDINGS = (".toml", ".txt", ".md", ".log", ".csv", ".db", ".ini", ".ds_store")
 
@@ -23,7 +25,7 @@ def add_arguments(parser: Parser) -> None:
     parser.usage = "%(prog)s FILE [FILE ...] -o DIR [flags]"
     parser.add_argument(
         "files", type=path, metavar="FILE", nargs="+",
-        help="Recordings, or patterns such as 'scans/*.tif'. A folder is one recording, of frames or looks.",
+        help="Recordings, or patterns such as 'scans/*.tif'. A folder may hold recordings, or be one.",
     )  # fmt: skip
     parser.add_argument(
         "-o", "--output", type=path, metavar="DIR", required=True,
@@ -42,7 +44,8 @@ def run(arguments: argparse.Namespace) -> int:
     settings = flags.settings_from(arguments)
     if arguments.scheduler is not None and not arguments.scheduler.strip():
         raise InputError("--scheduler: the address is empty. Give it as tcp://HOST:PORT, or leave the flag out.")
-    jobs = batch.plan(_recordings(arguments.files, arguments.output), arguments.output, settings, arguments.format)
+    recordings = _recordings(arguments.files, arguments.output, settings)
+    jobs = batch.plan(recordings, arguments.output, settings, arguments.format)
     if arguments.scheduler:
         outcomes = run_on_cluster(jobs, arguments.scheduler, lambda note: terminal.Notes().add([note]))
     else:
@@ -78,7 +81,7 @@ def _suffix(text: str) -> str:
     return suffix
 
 
-def _recordings(named: Sequence[Path], folder: Path) -> list[Path]:
+def _recordings(named: Sequence[Path], folder: Path, settings: Settings) -> list[Path]:
     """Patterns are expanded here too, as Windows does not. What `scans/*` catches besides recordings is passed over."""
     from natsort import natsorted
 
@@ -88,8 +91,9 @@ def _recordings(named: Sequence[Path], folder: Path) -> list[Path]:
         for match in ([] if os.path.lexists(name) else natsorted(glob.glob(str(name), recursive=True))) or [name]  # noqa: PTH207
     ]
     recordings, others = [], []
-    for file in map(Path, found):
-        (others if os.path.lexists(file) and _is_no_recording(file, folder) else recordings).append(file)
+    for given in map(Path, found):
+        for file in recordings_in(given, settings) if os.path.isdir(given) else [given]:  # noqa: PTH112, never raises
+            (others if os.path.lexists(file) and _is_no_recording(file, folder) else recordings).append(file)
     if others:
         listing = ", ".join(file.name for file in others[:5]) + (", and more" if len(others) > 5 else "")
         terminal.say(f"Note: Passed over, as they are not recordings: {listing}.")

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 def draw_result(result: Result) -> "Figure":
     from matplotlib.figure import Figure
 
-    panels = [draw_reflectivity, draw_depth]
+    panels = [draw_reflectivity, draw_depth] if len(result.volume) > 1 else [draw_reflectivity]
     if result.confidence_map is not None:
         panels.append(draw_confidence)
     if result.history:

@@ -66,7 +66,8 @@ def check_fits(
     shape: Sequence[int], itemsize: int, settings: Settings, pupil_radius: float | None = None, name: str = ""
 ) -> None:
     """Refuse a job that is past the machine's memory, and say what would fit. `shape` is before any crop."""
-    radius = pupil_radius or (settings.pupil[2] if settings.pupil else None)
+    # A pupil that is larger than the spectrum is refused later, by demodulation, which says what is wrong with it.
+    radius = pupil_radius or (settings.pupil[2] if settings.pupil and 0 < settings.pupil[2] < 1 else None)
     limit = machine_bytes()
     needed = needed_bytes(shape, itemsize, settings, radius or SMALL_PUPIL)
     if needed <= limit:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_clamp.errors import InputError
-from napari_clamp.files import overrule
+from napari_clamp.files import format_quantity, overrule
 from napari_clamp.instrument import Instrument
 from napari_clamp.model import Measurement, Recording
 from napari_clamp.optics.cautions import correlated_looks
@@ -84,10 +84,18 @@ def _naming(recording: Recording) -> Iterator[None]:
 def _refocus(data: PupilData, distance: float, instrument: Instrument, shape: tuple[int, int]) -> None:
     """Fresnel propagation on the camera's side, about the pupil's centre so that the image stays where it is."""
     if not (instrument.wavelength and instrument.pixel_pitch):
-        raise InputError("refocusing needs the wavelength and the pixel pitch. Give both in the instrument.")
+        raise InputError(
+            "refocusing needs the wavelength and the pixel pitch. "
+            "Give both in the instrument, or as --wavelength and --pixel-pitch."
+        )
     along_y, along_x = offsets(shape, data.pupil)
     phase = np.pi * instrument.wavelength * distance * (along_y**2 + along_x**2) / instrument.pixel_pitch**2
     np.multiply(data.samples, data.window.cut(np.exp(1j * phase)).astype(np.complex64), out=data.samples)
+    if instrument.wavelength * abs(distance) * data.pupil.radius / instrument.pixel_pitch**2 > max(shape):
+        data.notes.append(
+            f"Refocusing by {format_quantity(abs(distance), 'm')} spreads each point beyond the frame, where it "
+            "wraps round. Check the distance: with no unit it is in metres."
+        )
 
 
 def _in_chirp_order(samples: np.ndarray, used: np.ndarray) -> np.ndarray:

@@ -39,13 +39,10 @@ def from_holograms(frames: Frames, settings: Settings) -> PupilData:
     if frames.low == frames.high:
         raise InputError(f"the frames are blank, with no fringes: every pixel is {frames.low:g}. Check the exposure.")
     spectra = survey(frames)
-    notes = []
     if settings.pupil is None:
-        pupil, sharp = find_pupil(frames, spectra)
-        if not sharp:
-            notes.append("The sideband has no sharp edge, so the pupil's radius is a guess. Check it on the spectrum.")
+        pupil, notes = find_pupil(frames, spectra)
     else:
-        pupil = given_pupil(settings.pupil, frames.shape)
+        pupil, notes = given_pupil(settings.pupil, frames.shape), []
     aperture = inside(frames.shape, pupil)
     aperture[0, 0] = False  # it holds the dark offset
     window = Window.around(pupil, aperture)

@@ -8,7 +8,7 @@ from napari_clamp.errors import InputError
 from napari_clamp.model import Pupil
 from napari_clamp.optics.coarse import without_streaks
 from napari_clamp.optics.diffuse import guess_disks, is_island
-from napari_clamp.optics.disk import is_default_sideband, twin, twin_distance, wrap
+from napari_clamp.optics.disk import inside, is_default_sideband, twin, twin_distance, wrap
 from napari_clamp.optics.edge import Edge, fit_edge
 from napari_clamp.optics.faint import gated_spectrum
 from napari_clamp.optics.frames import Frames
@@ -16,21 +16,29 @@ from napari_clamp.optics.spectrum import Survey
 from napari_clamp.optics.specular import find_hill
 
 CLEAR_EDGE = 2.0  # a step of this many standard deviations of one bin places the whole mask
+SURE_EDGE = 6.0  # under this significance, the circle is often off by a bin or more
 
 
-def find_pupil(frames: Frames, spectra: Survey) -> tuple[Pupil, bool]:
-    """The default sideband, and whether it has an edge that fixes its radius."""
+def find_pupil(frames: Frames, spectra: Survey) -> tuple[Pupil, list[str]]:
+    """The default sideband, and a note if its circle is in doubt."""
     edges: list[Edge] = []
     for view in _views(frames, spectra):
         if edge := _best_edge(_searchable(view)):
             edges.append(edge)
             if edge.clarity > CLEAR_EDGE:
                 break
-    if edges:
-        return _default_sideband(max(edges, key=lambda edge: edge.clarity).pupil, frames.shape), True
-    for power in (spectra.varying, spectra.total):
-        if power is not None and power.any() and (hill := find_hill(_searchable(power))):
-            return _default_sideband(hill, frames.shape), False
+    # Among faint edges size counts too, as noise fakes a small disk far more easily than a large one.
+    best = max(edges, key=lambda edge: (edge.clarity > CLEAR_EDGE, edge.clarity * edge.pupil.radius), default=None)
+    if best and best.significance >= SURE_EDGE:
+        return _default_sideband(best.pupil, frames.shape), []
+    if best is None or _is_peak(spectra.total, best.pupil):
+        for power in (spectra.varying, spectra.total):
+            if power is not None and power.any() and (hill := find_hill(_searchable(power))):
+                doubt = "The sideband has no sharp edge, so the pupil's radius is a guess. Check it on the spectrum."
+                return _default_sideband(hill, frames.shape), [doubt]
+    if best:
+        doubt = "The pupil barely stands above the noise, so its circle may be off. Check it on the spectrum."
+        return _default_sideband(best.pupil, frames.shape), [doubt]
     raise InputError(
         "the frames have no fringes: their spectrum shows no sideband, so they are not off-axis holograms, "
         "or are too faint. If you know where the pupil is, give it (--pupil FY FX RADIUS)."
@@ -69,11 +77,17 @@ def _is_pupil(edge: Edge, power: np.ndarray) -> bool:
     """A photograph's spectrum has slight steps too, so a step on a slope, or with next to no power, needs proof."""
     if not edge.sharp or edge.significance < 3 or not is_island(power, edge.pupil, without_halo=True):
         return False
-    if edge.clarity > CLEAR_EDGE and edge.significance > 6:
+    if edge.clarity > CLEAR_EDGE and edge.significance > SURE_EDGE:
         return True
     if is_island(power, edge.pupil, without_halo=False):
         return edge.share > 0.0005
-    return edge.significance > 6 and edge.share > 0.005 and twin_distance(edge.pupil) > 1.8 * edge.pupil.radius
+    return edge.significance > SURE_EDGE and edge.share > 0.005 and twin_distance(edge.pupil) > 1.8 * edge.pupil.radius
+
+
+def _is_peak(power: np.ndarray, pupil: Pupil) -> bool:
+    """Whether a disk may be only the top of a hill that noise has drowned. Speckle's brightest of n bins is log n."""
+    disk = power[inside(power.shape, pupil)]
+    return bool(disk.size < 40 or disk.max() > (np.log(disk.size) + 8) * disk.mean())
 
 
 def _default_sideband(pupil: Pupil, shape: tuple[int, int]) -> Pupil:

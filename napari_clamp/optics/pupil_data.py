@@ -6,7 +6,7 @@ from napari_clamp.errors import InputError
 from napari_clamp.model import Pupil
 from napari_clamp.optics.coarse import relative_scatter
 from napari_clamp.optics.diffuse import SIGNIFICANCE
-from napari_clamp.optics.disk import Window, distance, inside, offsets
+from napari_clamp.optics.disk import Window, distance, inside, mirrored, offsets
 from napari_clamp.optics.edge import fit_edge
 from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.holograms import PupilData, given_pupil
@@ -16,6 +16,7 @@ from napari_clamp.settings import Settings
 
 FEWEST_SAMPLES = 8
 EMPTY = 1e-10  # of the mean power: what rounding leaves where a window set the data to zero
+SPIKES = 16  # bins; the smallest pupil has more
 PADDING = 0.2  # a run of empty frames is padding from this share of them up, which is q = 1.25
 
 
@@ -31,14 +32,24 @@ def from_pupil_data(frames: Frames, settings: Settings) -> PupilData:
         raise InputError("the complex frames are blank, so they hold no pupil. Check that this is the right array.")
     layout = "centred" if any(origin) else "in FFT order"
     notes = [f"The data is complex, so it was taken as the demodulated pupil, {layout}."]
+    if filled.mean() > 0.98 and _is_image(frames):
+        notes.append(
+            "The data's own spectrum is empty outside a band, as that of a focused image is. If these are "
+            "complex images, the result is meaningless: save the 2D DFT of each frame instead."
+        )
     frame_shape = frames.shape
     if settings.pupil is not None:
         pupil = given_pupil(settings.pupil, frames.shape)
         aperture = inside(frames.shape, pupil) & filled
         if not aperture.any():
             raise InputError("the pupil that was given holds no data. That of complex data is centred near (0, 0).")
+    elif filled.mean() > 0.98 and power.std() > 0.01 * power.mean() and np.allclose(power, mirrored(power), 1e-3, 0):
+        raise InputError(
+            "the complex frames are whole spectra of real holograms, with both sidebands. "
+            "Give the holograms themselves, or a box cut round one sideband."
+        )
     else:
-        aperture = _disk_above_noise(power, filled)
+        aperture = _disk_above_noise(_without_spikes(power), filled)
         pupil, frame_shape = _outline(aperture)
     window = Window.around(pupil, aperture)
     rows, columns = (window.rows + origin[0]) % frames.shape[0], (window.columns + origin[1]) % frames.shape[1]
@@ -49,7 +60,12 @@ def from_pupil_data(frames: Frames, settings: Settings) -> PupilData:
     samples = np.stack([np.ascontiguousarray(stored.cut(look)[order]) for look in frames])
     outside = filled & ~aperture & (distance(power.shape, pupil) > 1.1 * pupil.radius)
     if outside.sum() >= 0.02 * aperture.sum() + 4:
-        noise = typical_power(power[outside]) * len(frame_power) / len(order)
+        # Only what changes along the chirp, as the box may take in some of the halo.
+        rests = (look[:, np.roll(outside, origin, (0, 1))][order] for look in frames)
+        changes = [rest.var(axis=0, ddof=1) for rest in rests] if len(order) > 1 else [np.zeros(1)]
+        plain = typical_power(power[outside]) * len(frame_power) / len(order)
+        changing = typical_power(np.mean(changes, axis=0))
+        noise = changing if changing > 1e-6 * plain else plain
     else:
         noise = noise_in_empty_voxels(samples, window.aperture)
         if settings.noise_variance is None:
@@ -66,9 +82,21 @@ def pupil_power(frames: Frames) -> tuple[np.ndarray, np.ndarray, tuple[int, int]
     power /= len(frames) * len(frame_power)
     nearness = sum(np.cos(2 * np.pi * offset) for offset in offsets(frames.shape, Pupil(0, 0, 0)))
     # With no disk to go by, the data is taken to be centred.
-    if (power * nearness).sum() > 4 * power.std() * np.sqrt(power.size):
+    level = _without_spikes(power)
+    if (level * nearness).sum() > 4 * level.std() * np.sqrt(power.size):
         return power, frame_power, (0, 0)
     return np.fft.ifftshift(power), frame_power, (frames.shape[0] // 2, frames.shape[1] // 2)
+
+
+def _without_spikes(power: np.ndarray) -> np.ndarray:
+    """A box cut from a hologram's spectrum may take in zero frequency, which outweighs the whole pupil."""
+    brightest = np.sort(power, axis=None)[-SPIKES:]
+    return np.minimum(power, 4 * brightest[0]) if brightest[0] > EMPTY * power.mean() else power
+
+
+def _is_image(frames: Frames) -> bool:
+    spectrum = summed_power(np.fft.fft2(next(iter(frames))[:4], norm="ortho"))
+    return bool(0.1 < (spectrum < EMPTY * spectrum.mean()).mean() < 0.99)
 
 
 def _disk_above_noise(power: np.ndarray, filled: np.ndarray) -> np.ndarray:

@@ -11,6 +11,8 @@ PROMINENCE = 1.0  # log of the power over that of the valley on the way to zero 
 COARSE_FRINGES = 0.08  # cycles per pixel
 NEAREST = 4  # cells from the origin
 LEAST_SHARE = 0.005  # of the spectrum's power; fainter hills are a texture's, or a compression artefact's
+FEWEST_FRINGES = 8  # across the frame
+LINE_SHARE = 0.04  # of the spectrum's power, in three bins by three
 ENCLOSED = 0.97  # share of the sideband's power that the pupil should hold
 
 
@@ -19,9 +21,9 @@ def find_hill(power: np.ndarray) -> Pupil | None:
     cells = coarsened(power)
     scatter = relative_scatter(cells)
     hills = [_brightest_hill(np.log(blurred(cells, reach)), scatter / (2 * reach + 1)) for reach in (1, 3, 6)]
-    if not (found := [hill for hill in hills if hill]):
+    found = [hill for hill in hills if hill]
+    if (pupil := max(found)[1] if found else _carrier_line(power)) is None:
         return None
-    pupil = max(found)[1]
     for _ in range(6):
         pupil = pupil._replace(radius=carrier(pupil) / 2)
         weights = power * inside(power.shape, pupil._replace(radius=min(pupil.radius, _room(pupil))))
@@ -53,6 +55,18 @@ def _brightest_hill(level: np.ndarray, scatter: float) -> tuple[float, Pupil] | 
         return None
     best = summits.argmax()
     return float(summits[best]), Pupil(float(fy[best]), float(fx[best]), 0.0)
+
+
+def _carrier_line(power: np.ndarray) -> Pupil | None:
+    """Fringes too coarse to leave a valley beside the halo still gather much of the power at one frequency."""
+    lines, radii = 9 * blurred(power), distance(power.shape)
+    along_y, along_x = offsets(power.shape, ORIGIN)
+    cycles = np.hypot(along_y * power.shape[0], along_x * power.shape[1])
+    row, column = np.unravel_index(np.where(cycles >= FEWEST_FRINGES, lines, 0).argmax(), power.shape)
+    ring = np.median(lines[abs(radii - radii[row, column]) <= 1 / min(power.shape)])
+    if lines[row, column] < max(LINE_SHARE * power.sum(), 50 * ring):
+        return None
+    return Pupil(float(along_y[row, 0]), float(along_x[0, column]), 0.0)
 
 
 def _room(pupil: Pupil) -> float:

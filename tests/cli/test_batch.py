@@ -210,3 +210,15 @@ def test_no_result_is_lost_when_a_worker_is_killed_midway(cli, save, tmp_path):
     for name, output in zip(names, summary("output"), strict=False):
         expected = clamp.reconstruct(name, method="speckle-average").volume
         np.testing.assert_allclose(clamp.load_result(f"out/{output}").volume, expected, atol=1e-5 * expected.max())
+
+
+def test_a_folder_of_whole_recordings_is_a_batch_and_a_folder_of_looks_is_one_recording(cli, save, train):
+    save("scans/1.npy", "scans/2.npy")
+    Path("scans/0.npy").write_bytes(b"damaged")
+    Path("looks").mkdir()
+    for number, look in enumerate(train.frames):
+        np.save(f"looks/{number}.npy", look)
+    assert cli("batch", "scans", "looks", "-o", "out", *AVERAGE).status == 1
+    assert summary("output") == ["", "1.clamp", "2.clamp", "looks.clamp"]
+    assert cli("batch", "looks", "-o", "out", "--looks", 2, *AVERAGE).status == 0
+    assert summary("output") == ["0.clamp", "looks-1.clamp", "looks-2.clamp"]

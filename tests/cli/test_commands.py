@@ -138,3 +138,7 @@ def test_benchmark_prints_the_figures_and_says_when_it_skips_the_viewer(cli, no_
     table = cli("benchmark", "--only", part).out
     assert report["machine"]["processor"] in table
     assert table.splitlines()[-1].split() == [part, "time", "128", "s", "under", "9"]
+
+
+def test_a_pupil_given_in_bins_is_not_mistaken_for_a_lack_of_memory(cli, scan):
+    assert cli("inspect", scan, "--pupil", 300, 300, 150).refused("cycles per pixel")

@@ -200,3 +200,10 @@ def test_truth_comes_from_a_recording_a_result_or_an_array(tmp_path, holograms, 
     files.save_recording(Recording(holograms), tmp_path / "scan.h5")
     with pytest.raises(InputError, match="no ground truth"):
         files.load_truth(tmp_path / "scan.h5")
+
+
+def test_the_figure_of_a_single_frame_has_no_depth_map(result):
+    def titles(volume):
+        return {axes.get_title() for axes in files.figure.draw_result(dataclasses.replace(result, volume=volume)).axes}
+
+    assert titles(result.volume) - titles(result.volume[:1]) == {"Depth (blank: no return)"}

@@ -156,6 +156,12 @@ def test_refocusing_gathers_a_defocused_point_where_it_was(lab):
         assert image[0, 20, 40] / image.mean() == pytest.approx(found.aperture.sum(), rel=0.01)
 
 
+@pytest.mark.parametrize(("distance", "warned"), [(0.002, False), (-30, True)])
+def test_a_refocus_that_lost_its_unit_is_pointed_out(lab, counts, distance, warned):
+    found = lab.measure(counts, Instrument(wavelength=633e-9, pixel_pitch=5e-6), refocus=distance)
+    assert any("with no unit it is in metres" in note for note in found.notes) == warned
+
+
 def test_the_real_bar_target_is_sharpest_at_30_mm(lab, shared_data):
     frame = tifffile.imread(shared_data / "holograms" / "plus3cm.tif")[None, None, 200:712, 400:912]
     instrument = Instrument(wavelength=633e-9, pixel_pitch=6.9e-6)

@@ -2,6 +2,7 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
+from scipy.ndimage import gaussian_filter
 
 from napari_clamp.errors import InputError
 from napari_clamp.model import Recording
@@ -128,3 +129,31 @@ def test_the_mean_spectrum_is_centred_and_in_the_units_of_the_noise(lab):
     expected = np.fft.fftshift(np.mean(abs(np.fft.fft2(made.holograms, norm="ortho")) ** 2, axis=(0, 1)))
     assert spectrum[28:] == pytest.approx(expected[28:], rel=0.02)
     assert spectrum[:20] == pytest.approx(expected[:20], rel=0.02)
+
+
+@pytest.mark.parametrize(("snr", "doubted"), [(-10, True), (10, False)])
+def test_a_pupil_at_the_limit_of_detection_comes_with_a_doubt(lab, snr, doubted):
+    made = lab.record("step", looks=2, pupil=(0.054, 0.31, 0.176), snr=snr, seed=13)
+    found = lab.measure(made.holograms)
+    assert error_in_bins(found.pupil, made.pupil, (64, 64)) < 1
+    assert any("circle may be off" in note for note in found.notes) == doubted
+
+
+def microscope(carrier, roughness, noise=0.0, shape=(256, 320)):
+    """One hologram of a smooth phase object, under a Gaussian beam."""
+    rng, (y, x) = np.random.default_rng(0), np.indices(shape)
+    phase = gaussian_filter(rng.normal(size=shape), 5)
+    field = np.exp(1j * roughness * phase / phase.std() + 2j * np.pi * (carrier[0] * y + carrier[1] * x))
+    beam = 500 * np.exp(-((y - 110) ** 2 + (x - 170) ** 2) / 160**2)
+    return (rng.poisson(beam * abs(1 + field) ** 2 + 20) + rng.normal(0, noise, shape))[None, None]
+
+
+def test_coarse_fringes_are_found_beside_the_halo(lab):
+    assert lab.measure(microscope((0.02, 0.06), 1)).pupil[:2] == pytest.approx((0.02, 0.06), abs=0.01)
+
+
+@pytest.mark.parametrize(("roughness", "noise"), [(0, 0), (0.3, 3000)])
+def test_the_top_of_a_peak_is_not_taken_for_a_tiny_pupil(lab, roughness, noise):
+    pupil = lab.measure(microscope((0.33, -0.4), roughness, noise)).pupil
+    assert pupil[:2] == pytest.approx((0.33, -0.4), abs=0.02)
+    assert pupil.radius > 0.1

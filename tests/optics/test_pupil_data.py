@@ -77,3 +77,26 @@ def test_data_with_no_disk_is_used_whole(lab):
 def test_tiny_complex_arrays_are_refused(lab):
     with pytest.raises(InputError, match="too small"):
         lab.measure(np.exp(1j * np.arange(9)).reshape(1, 1, 1, 9))
+
+
+def test_a_quadrant_cut_from_the_spectrum_may_take_in_zero_frequency(lab):
+    holograms = lab.record().holograms
+    found = lab.measure(np.fft.fft2(holograms, norm="ortho")[..., :32, :32])
+    expected = lab.measure(holograms, remove_ghost=False)
+    assert found.aperture.sum() == expected.aperture.sum()
+    assert lab.image(found) == pytest.approx(lab.image(expected), rel=0.01, abs=0.01)
+    assert found.noise_variance == pytest.approx(expected.noise_variance, rel=0.2)
+
+
+def test_whole_spectra_of_holograms_are_refused(lab):
+    made = lab.record(pupil=(0.25, 0.25, 0.15))
+    for spectra in (np.fft.fft2(made.holograms), np.fft.fftshift(np.fft.fft2(made.holograms), (2, 3))):
+        with pytest.raises(InputError, match=r"both sidebands"):
+            lab.measure(spectra)
+
+
+def test_complex_images_are_not_silently_taken_for_the_pupil(lab):
+    spectra = lab.record().spectra
+    noisy = spectra + np.random.default_rng(0).normal(size=spectra.shape)
+    for data, warned in ((np.fft.ifft2(spectra), True), (spectra, False), (noisy, False)):
+        assert any("complex images" in note for note in lab.measure(data).notes) == warned

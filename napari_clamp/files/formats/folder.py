@@ -1,15 +1,17 @@
 """A folder of frames, a folder per look, or a file per look."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from napari_clamp.errors import InputError
+from napari_clamp.files.axes import find_layout
+from napari_clamp.files.failures import reading
 from napari_clamp.files.formats import open_file
-from napari_clamp.files.formats.listing import list_members
+from napari_clamp.files.formats.listing import data_entries, list_members
 from napari_clamp.files.formats.numbering import look_major
 from napari_clamp.files.formats.series import stack_of
 from napari_clamp.files.frames import in_order, split_looks
@@ -17,10 +19,30 @@ from napari_clamp.files.stored import Box, Stored
 from napari_clamp.settings import Settings
 
 _DEEPEST = 3
+_MOST_SAMPLED = 4  # members, as the first may be damaged
 
 
 def open_path(path: Path, settings: Settings, depth: int = 0) -> AbstractContextManager[Stored]:
     return _open_folder(path, settings, depth) if path.is_dir() else open_file(path, settings)
+
+
+def recordings_in(folder: Path, settings: Settings) -> list[Path]:
+    """The folder's entries if they are whole recordings, which cannot be parts of one. Otherwise the folder."""
+    with suppress(InputError), reading(folder):
+        members = entries = data_entries(folder)
+        with suppress(InputError):
+            members = list_members(folder)[0]
+        if any(_is_whole(member, len(members), settings) for member in members[:_MOST_SAMPLED]):
+            return entries
+    return [folder]
+
+
+def _is_whole(member: Path, count: int, settings: Settings) -> bool:
+    with suppress(InputError), reading(member), open_path(member, settings) as stored:
+        axes = settings.axes if settings.axes and len(settings.axes) == len(stored.shape) else None
+        looks, frames, _, _ = in_order(stored, find_layout(stored, axes, member.name).axes).shape
+        return looks > 1 or (frames > 1 and settings.looks not in (None, count))
+    return False
 
 
 @contextmanager

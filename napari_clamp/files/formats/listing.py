@@ -16,7 +16,7 @@ from napari_clamp.files.result_file import is_result
 
 def list_members(folder: Path, pattern: str | None = None) -> tuple[list[Path], list[str]]:
     """The files or folders that make up the recording, and notes on what was passed over."""
-    entries = [entry for entry in _entries(folder) if not entry.is_dir() or _holds_data(entry)]
+    entries = data_entries(folder)
     if not entries:
         raise InputError(f"{folder}: holds no frames. Looked for files ending in {', '.join(INPUT_SUFFIXES)}.")
     if pattern and (names := matching([entry.name for entry in entries], pattern)):
@@ -28,6 +28,11 @@ def list_members(folder: Path, pattern: str | None = None) -> tuple[list[Path], 
     listing = ", ".join(strays[:5]) + (", and more" if len(strays) > 5 else "")
     notes = [f"Passed over in {folder.name}, being named unlike the rest: {listing}."] if strays else []
     return members, notes + _gaps(members)
+
+
+def data_entries(folder: Path) -> list[Path]:
+    """Every file or folder in `folder` that may hold frames."""
+    return [entry for entry in _entries(folder) if not entry.is_dir() or _holds_data(entry)]
 
 
 def is_member(path: Path, folder: Path) -> bool:
