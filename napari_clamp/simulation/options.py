@@ -6,6 +6,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from napari_clamp.errors import InputError
 
+_NOT_NUMBERS = {"float_parsing": "give a number, such as 0.5", "int_parsing": "give a whole number"}
+
 
 def _field(default: Any, description: str, unit: str = "", **limits: Any) -> Any:
     return Field(default, description=description, json_schema_extra={"unit": unit}, **limits)
@@ -37,5 +39,8 @@ class SimulationOptions(BaseModel):
         try:
             return cls(**values)
         except ValidationError as error:
-            problems = (f"{item['loc'][0]} = {item['input']!r}: {item['msg'].lower()}" for item in error.errors())
+            problems = (
+                f"{item['loc'][0]} = {item['input']!r}: {_NOT_NUMBERS.get(item['type'], item['msg'].lower())}"
+                for item in error.errors()
+            )
             raise InputError("; ".join(problems)) from None

@@ -7,6 +7,7 @@ from imageio.v3 import imread
 
 from napari_clamp.errors import InputError
 from napari_clamp.files import load_result
+from napari_clamp.model import Geometry
 from napari_clamp.optics import measure
 from napari_clamp.pipeline.comparison import (
     VARIANTS,
@@ -18,6 +19,7 @@ from napari_clamp.pipeline.comparison import (
     variant_settings,
     write_comparison,
 )
+from napari_clamp.pipeline.comparison_figure import draw_comparison
 from napari_clamp.pipeline.variants import label_of
 from napari_clamp.settings import TUNINGS, Settings
 from napari_clamp.simulation import sample
@@ -110,6 +112,28 @@ def test_the_folder_gets_a_figure_a_table_and_every_result(entries, recording, t
     assert sorted(results) == sorted(sheet.parent.glob("*.clamp"))
     for path, entry in zip(results, written, strict=True):
         np.testing.assert_array_equal(load_result(path).volume, entry.result.volume)
+
+
+def pictures(figure, colors):
+    return [image.get_array() for axes in figure.axes for image in axes.images if image.cmap.name == colors]
+
+
+def test_the_figure_shows_the_truth_brightly_and_differences_whatever_a_runs_gain(entries, recording):
+    result = entries[3].result
+    dim = replace(result, volume=result.volume / 50, reflectivity_map=result.reflectivity_map / 50)
+    figure = draw_comparison([("bright", result), ("dim", dim)], recording.truth)
+    assert pictures(figure, "gray")[0].max() > result.reflectivity_map.max() / 3
+    first, second = pictures(figure, "RdBu_r")
+    np.testing.assert_allclose(first, second, atol=1e-4 * abs(first).max())
+    (less_the_first,) = pictures(draw_comparison([("bright", result), ("dim", dim)]), "RdBu_r")
+    np.testing.assert_allclose(less_the_first, dim.reflectivity_map - result.reflectivity_map)
+
+
+def test_runs_in_metres_and_in_voxels_share_one_scale_of_depth(entries):
+    result = entries[3].result
+    bare = replace(result, depth_map=result.depth_map / result.geometry.voxel_size[0], geometry=Geometry())
+    deep = replace(result, depth_map=bare.depth_map * 3, geometry=Geometry((3, 1, 1), "m"))
+    np.testing.assert_allclose(*pictures(draw_comparison([("m", deep), ("voxels", bare)]), "turbo"), rtol=1e-5)
 
 
 def test_a_folder_that_cannot_be_used_is_refused(tmp_path):

@@ -213,6 +213,8 @@ class Comparison(QObject):
                 self.error = f"{self.error}\n{outcome}".strip()
             else:
                 # With too few frames for the networks, several methods fall back to the same one.
+                if outcome.planned is not None and (asked := label_of(outcome.planned)) != outcome.label:
+                    self.notice = f"{asked} ran as {outcome.label}. The notes under the table say why."
                 labels = (outcome.label + (f" ({n})" if n > 1 else "") for n in count(1))
                 label = next(label for label in labels if all(run.label != label for run in self.runs))
                 self._set_runs([*self.runs, replace(outcome, label=label)])

@@ -46,13 +46,13 @@ class CompareDock(QWidget):
         self.choices = Choices(napari_viewer, comparison)
         self.maps, self.difference, self.convergence = MapsPage(), DifferencePage(), ConvergencePage()
         self.table = TablePage(comparison.remove)
-        self._pages = {
+        self._pages: dict[str, MapsPage | DifferencePage | ConvergencePage | TablePage] = {
             "Maps": self.maps,
             "Difference": self.difference,
             "Convergence": self.convergence,
             "Table": self.table,
         }
-        self._outdated: set[QWidget] = set()
+        self._outdated: set[str] = set()
         self.tabs = QTabWidget()
         for name, page in {"Methods": self.choices, **self._pages}.items():
             self.tabs.addTab(scrolled(page), name)
@@ -222,11 +222,11 @@ class CompareDock(QWidget):
 
     def _show_tiles(self) -> None:
         placed = self.comparison.placed
-        self._outdated = set(self._pages.values())
+        self._outdated = set(self._pages)
         if not placed:
             self.show_page("Methods")
             for page in self._pages.values():
-                page.show_tiles(())  # type: ignore[attr-defined]
+                page.show_tiles(())
         for index in range(1, self.tabs.count()):
             self.tabs.setTabEnabled(index, bool(placed))
         if placed and self._awaiting_first_tile:
@@ -238,9 +238,9 @@ class CompareDock(QWidget):
 
     def _draw_page(self) -> None:
         """Only the page in view is drawn."""
-        if (page := self.tabs.currentWidget().widget()) in self._outdated:
-            self._outdated.remove(page)
-            page.show_tiles(self.comparison.placed)
+        if (name := self.tabs.tabText(self.tabs.currentIndex())) in self._outdated:
+            self._outdated.remove(name)
+            self._pages[name].show_tiles(self.comparison.placed)
 
     def _refresh(self) -> None:
         comparison = self.comparison

@@ -91,7 +91,7 @@ class MapsPage(QWidget):
             view.viewport().setCursor(Qt.CursorShape.CrossCursor)
         self._refresh()
 
-    def resizeEvent(self, event: QResizeEvent | None) -> None:
+    def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
         self._lay_out()
 
@@ -158,7 +158,8 @@ class MapsPage(QWidget):
         for one, line in zip(self._placed, self._lines, strict=True):
             line.setData(ends[:, 1], ends[:, 0])
             geometry = Geometry(tuple(np.multiply(one.geometry.voxel_size, factor)))
-            profiles.append(line_profile(self._map(one), *one.in_pixels(ends), geometry))
+            start, end = one.in_pixels(ends)
+            profiles.append(line_profile(self._map(one), start, end, geometry))
         caption = f"profile against distance ({unit}); drag on a map to move the line"
         self.profile.show_profiles(caption, profiles)
         for index, (one, curve) in enumerate(zip(self._placed, self.profile.curves, strict=True)):
@@ -176,11 +177,11 @@ class DifferencePage(QWidget):
         for title, box in (("A", self.first), ("B", self.second)):
             picks.addRow(label(title, wrap=False), box)
             box.currentTextChanged.connect(lambda text, box=box: self._pick(box, text))
-        self.depth = MapView("Depth, A − B", DIFFERENCE_COLORMAP)
-        self.reflectivity = MapView("Reflectivity, A − B", DIFFERENCE_COLORMAP)
+        self.depth_view = MapView("Depth, A − B", DIFFERENCE_COLORMAP)
+        self.reflectivity_view = MapView("Reflectivity, A − B", DIFFERENCE_COLORMAP)
         self.summary = label()
         self.summary.setStyleSheet("font-size: 8pt")
-        layout = column(picks, self.reflectivity, self.depth, self.summary, parent=self, margin=2)
+        layout = column(picks, self.reflectivity_view, self.depth_view, self.summary, parent=self, margin=2)
         layout.setStretch(1, 1)
         layout.setStretch(2, 1)
 
@@ -203,15 +204,15 @@ class DifferencePage(QWidget):
 
     def _refresh(self) -> None:
         if not self._placed:
-            self.depth.clear_map()
-            self.reflectivity.clear_map()
+            self.depth_view.clear_map()
+            self.reflectivity_view.clear_map()
             self.summary.clear()
             return
         first, second = (self._placed[box.currentIndex()] for box in (self.first, self.second))
         unit, factor = lengths(self._placed)
         depth = difference(first, second, "depth_map") * factor
         reflectivity = difference(first, second, "reflectivity_map")
-        for view, values, named in ((self.depth, depth, unit), (self.reflectivity, reflectivity, "")):
+        for view, values, named in ((self.depth_view, depth, unit), (self.reflectivity_view, reflectivity, "")):
             gaps = abs(values[np.isfinite(values)])
             reach = (float(np.quantile(gaps, 0.98)) or float(gaps.max())) if gaps.size else 0.0
             view.show_map(values, first.geometry, (-(reach or 1.0), reach or 1.0), named, first.origin)
