@@ -29,7 +29,9 @@ def placement(geometry: Geometry) -> dict[str, Any]:
 
 
 def volume_style(bright: float) -> dict[str, Any]:
-    return {"colormap": REFLECTIVITY_COLORMAP, "contrast_limits": (0, bright), "gamma": GAMMA, "rendering": "mip"}
+    # Translucent, empty voxels would vanish, and leave the faint ones as a ragged black rim on the light theme.
+    drawing = {"rendering": "mip", "blending": "opaque"}
+    return {"colormap": REFLECTIVITY_COLORMAP, "contrast_limits": (0, bright), "gamma": GAMMA, **drawing}
 
 
 def face_scene(viewer: Any, shape: tuple[int, ...], layers: list[Layer] | None = None) -> None:

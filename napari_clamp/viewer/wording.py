@@ -15,7 +15,7 @@ LABELS = {
     "skip_frames": "Frames left out",
     "raw_dtype": "Raw type",
 }
-_FLAG = re.compile(r"(?<=[\s(])--([a-z][a-z0-9-]*)(?![\w-]|\.\w)")
+_FLAG = re.compile(r"(?<=[\s(])--([a-z][a-z0-9-]*)(?![\w-]|\.\w)(?=( [\dA-Z'])?)")  # is a value next?
 
 
 def title_of(name: str) -> str:
@@ -24,11 +24,15 @@ def title_of(name: str) -> str:
 
 def page_of(name: str) -> str:
     """The tab that holds a setting's control."""
-    if name == "instrument":
-        return "Instrument"
     if stage_of(name) == "read" or name in ("crop", "skip_looks", "skip_frames"):
         return "Frames"
     return "Pupil" if stage_of(name) == "measure" else "Tune"
+
+
+def settings_named(message: str) -> list[str]:
+    """The settings whose flags a message mentions."""
+    names = (flag[1].replace("-", "_") for flag in _FLAG.finditer(message))
+    return [name for name in names if name in Settings.model_fields]
 
 
 def without_flags(message: str, with_page: bool = True) -> str:
@@ -38,6 +42,7 @@ def without_flags(message: str, with_page: bool = True) -> str:
         name = flag[1].replace("-", "_")
         if name not in Settings.model_fields:
             return flag[0]
-        return f"“{page_of(name)} › {title_of(name)}”" if with_page else f"“{title_of(name)}”"
+        page = f"{page_of(name)} › " if with_page else ""
+        return f"“{page}{title_of(name)}”" + (" =" if flag[2] else "")
 
     return _FLAG.sub(control, message)

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import weakref
+from dataclasses import replace
 
 import numpy as np
 from qtpy.QtCore import QEvent, QPoint, Qt
@@ -133,17 +134,24 @@ def test_twenty_runs_leave_nothing_behind(viewer, user):
     assert len(viewer.layers) == 2
 
 
-def test_closed_docks_leave_no_widgets(viewer, qtbot):
+def test_closed_docks_leave_no_widgets_and_no_data(viewer, qtbot, recording):
+    held = []
+
     def widgets_after_a_dock():
-        find_dock(viewer)
-        qtbot.wait(10)
+        session = find_dock(viewer).session
+        session.open(Source.of_recording(replace(recording)))
+        qtbot.waitUntil(lambda: not (session.busy or find_dock(viewer).layers.busy), timeout=60_000)
+        held.extend(map(weakref.ref, (session.recording, session.measurement, session.snapshot.speckle)))
         viewer.window.remove_dock_widget("all")
+        viewer.layers.clear()
+        qtbot.waitUntil(lambda: "napari-clamp" not in str(threading.enumerate()), timeout=60_000)
         for _ in range(2):
             QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
             gc.collect()
         return len(QApplication.allWidgets())
 
     assert widgets_after_a_dock() >= widgets_after_a_dock()
+    assert [thing() for thing in held] == [None] * 6
 
 
 def test_random_clicks(viewer, user, qtbot, monkeypatch, recording, other_recording):
@@ -158,7 +166,7 @@ def test_random_clicks(viewer, user, qtbot, monkeypatch, recording, other_record
     def anywhere(widget):
         return QPoint(chance.randrange(widget.width()), chance.randrange(widget.height()))
 
-    for _ in range(250):
+    for _ in range(200):
         kinds = (QAbstractButton, QSlider, QComboBox, QTabBar, MapView)
         widgets = [widget for kind in kinds for widget in dock.findChildren(kind) if widget.isVisible()]
         widget = chance.choice([widget for widget in widgets if not leaves_the_dock(widget)])

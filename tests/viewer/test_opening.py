@@ -127,7 +127,7 @@ def test_questions_name_the_controls_and_not_the_flags(user, recording, tmp_path
 
 def test_only_flags_are_reworded():
     assert without_flags("If not, set --axes.") == "If not, set “Frames › Axes”."
-    assert without_flags("(--pupil FY FX RADIUS) or (--q 1)") == "(“Pupil › Pupil” FY FX RADIUS) or (“Tune › q” 1)"
+    assert without_flags("(--refocus X) or (--q 1)") == "(“Pupil › Refocus” = X) or (“Tune › q” = 1)"
     for text in ("pip install --upgrade it", "scan--looks.tif", "scan --looks.tif"):
         assert without_flags(text) == text
 
@@ -139,7 +139,7 @@ def test_a_refused_file_can_be_tried_again_without_its_bad_look(user, recording,
     user.open(tmp_path / "nan.npy")
     messages = user.dock.messages
     assert "NaN" in messages.error.text
-    messages.option.setCurrentText("Looks left out")
+    assert messages.option.isVisible() and messages.option.currentText() == "Looks left out"
     user.type(messages.answer.lineEdit(), "2")
     user.settle()
     assert len(user.session.measurement.samples) == 3
@@ -149,7 +149,7 @@ def test_a_bad_file_loses_nothing(viewer, user, tmp_path):
     result = user.run()
     (tmp_path / "cut.npy").write_bytes(b"\x93NUMPY")
     user.open(tmp_path / "cut.npy")
-    assert "cut.npy" in user.dock.messages.error.text
+    assert "cut.npy" in user.dock.messages.error.text and not user.dock.messages.option.isVisible()
     assert user.session.result is result
     np.testing.assert_array_equal(viewer.layers[VOLUME].data, result.volume)
 

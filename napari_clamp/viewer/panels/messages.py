@@ -10,7 +10,7 @@ from napari_clamp.viewer.controls import ComboBox, parse
 from napari_clamp.viewer.session import Session
 from napari_clamp.viewer.sources import Refusal
 from napari_clamp.viewer.widgets import breakable, button, column, describe, label, row
-from napari_clamp.viewer.wording import title_of, without_flags
+from napari_clamp.viewer.wording import settings_named, title_of, without_flags
 
 RED, AMBER, BLUE, GREEN = "222, 75, 65", "227, 182, 23", "59, 143, 224", "42, 168, 118"
 # What can cure a refusal: another way of reading the file, or a smaller or cleaner part of it.
@@ -123,11 +123,13 @@ class Messages(QWidget):
         count = len(session.notes)
         self.unfold.setText(f"{count} note{'s' * (count != 1)}")
         self.unfold.setHidden(len(unread) == count)
-        self._answering.setVisible(refusal is not None)
+        # No way of reading will mend a truncated file, so another try is offered only where the message suggests one.
+        named = [refusal.option, *settings_named(refusal.message)] if refusal else []
+        cure = next((name for name in named if name in CURES), None)
+        self._answering.setVisible(cure is not None)
         asked, self._asked = self._asked, refusal
-        if refusal is not None and refusal is not asked:
-            if refusal.option in CURES:
-                self.option.setCurrentIndex(CURES.index(refusal.option))
+        if cure is not None and refusal is not asked:
+            self.option.setCurrentIndex(CURES.index(cure))
             self._offer_choices()
 
     def _offer_choices(self) -> None:

@@ -56,8 +56,11 @@ class TuningPage(Page):
         layout = column(tools, maps, maps.profile_row, curves, grid, self.rare, parent=self, margin=2)
         for index, share in ((1, 5), (2, 3), (3, 3)):
             layout.setStretch(index, share)
-        session.recording_changed.connect(maps.start_over)
-        session.recording_changed.connect(lambda: self.view.setCurrentIndex(0))
+        session.recording_changed.connect(self._reset_tools)
+
+    def _reset_tools(self) -> None:
+        self.maps.start_over()
+        self.view.setCurrentIndex(0)
 
     def refresh(self) -> None:
         self.maps.refresh()

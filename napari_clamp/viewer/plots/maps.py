@@ -33,7 +33,7 @@ class MapView(ThemedPlots):
         super().__init__(height)
         self.title = title
         self.drawing = False
-        self.caption = self.add_caption(plain(title), row=0, col=1)
+        self.caption = self.add_caption(plain(title), row=0, col=1, colspan=1 + bar)
         self.view = _DrawableView(self)
         self.addItem(self.view, row=1, col=1)
         self.view.setAspectLocked(True)

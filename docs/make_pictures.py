@@ -1,0 +1,116 @@
+"""Makes the pictures in docs/images by working the real dock.
+
+xvfb-run -a -s '-screen 0 1440x900x24' python docs/make_pictures.py
+"""
+
+import tempfile
+from contextlib import chdir
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from napari.settings import get_settings
+from PIL import Image
+from qtpy.QtCore import QEventLoop, QPointF, QTimer
+from qtpy.QtWidgets import QWidget
+
+from napari_clamp.viewer.launch import open_window
+from napari_clamp.viewer.sources import Source
+
+IMAGES = Path(__file__).parent / "images"
+WINDOW = (1280, 720)
+
+
+def settle(dock: Any) -> None:
+    """Run the event loop until the dock has been at rest for a few ticks, by when everything is drawn."""
+    loop, timer, rested = QEventLoop(), QTimer(), []
+
+    def tick() -> None:
+        rested.append(not (dock.session.busy or dock.layers.busy))
+        if rested[-4:] == [True] * 4:
+            loop.quit()
+
+    timer.timeout.connect(tick)
+    timer.start(100)
+    loop.exec()
+    timer.stop()
+    if dock.session.error:
+        raise SystemExit(dock.session.error)
+
+
+def save(widget: QWidget, name: str) -> None:
+    path = IMAGES / f"{name}.png"
+    widget.grab().save(str(path))
+    with Image.open(path) as picture:
+        small = picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    small.save(path, optimize=True)
+    print(path)
+
+
+def on_map(view: Any, x: float, y: float) -> QPointF:
+    """A point of a map, from fractions of its width and height."""
+    field = view.field
+    return QPointF(field.left() + x * field.width(), field.top() + y * field.height())
+
+
+def main() -> None:
+    IMAGES.mkdir(exist_ok=True)
+    get_settings(path=None)  # napari's defaults, whatever this user has chosen
+    viewer, dock = open_window()
+    window, maps = dock.window(), dock.tuning.maps
+    window.showNormal()
+    window.resize(*WINDOW)
+    settle(dock)
+
+    dock.opener.open_sample("train")
+    settle(dock)
+    save(window, "speckle")
+
+    dock.transport.reconstruct.click()
+    settle(dock)
+    boiler = on_map(maps.depth, 0.45, 0.5)
+    maps.depth.hovered.emit(boiler.y(), boiler.x())
+    settle(dock)
+    save(window, "window")
+
+    maps.depth.unhovered.emit()
+    dock.tuning.view.setCurrentText("Point cloud")
+    maps.line_tool.click()
+    maps.depth.dragged.emit(on_map(maps.depth, 0.06, 0.74), on_map(maps.depth, 0.94, 0.68), True)
+    settle(dock)
+    save(window, "measuring")
+
+    maps.line_tool.click()
+    maps.region_tool.click()
+    maps.depth.dragged.emit(on_map(maps.depth, 0.52, 0.44), on_map(maps.depth, 0.96, 0.88), True)
+    settle(dock)
+    dock.session.change(sigma2=30 * dock.session.in_force.sigma2)
+    settle(dock)
+    save(dock, "region")
+
+    dock.session.change(sigma2=None)
+    settle(dock)
+    dock.show_page("Sweep")
+    dock.sweep.setting.setCurrentText("Prior")
+    dock.sweep.start.click()
+    settle(dock)
+    save(dock, "sweep")
+
+    for page in ("Frames", "Pupil"):
+        dock.show_page(page)
+        settle(dock)
+        save(dock, page.lower())
+
+    with tempfile.TemporaryDirectory() as folder:
+        frames = dock.session.recording.frames
+        tifffile.imwrite(Path(folder, "scan.tif"), np.concatenate(frames), metadata=None, photometric="minisblack")
+        with chdir(folder):  # so that the question names no folder
+            dock.session.open(Source.of_path("scan.tif"))
+            settle(dock)
+    save(dock.messages, "question")
+    viewer.close()
+
+
+if __name__ == "__main__":
+    main()
