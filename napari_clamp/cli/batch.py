@@ -85,12 +85,12 @@ def _recordings(named: Sequence[Path], folder: Path, settings: Settings) -> list
     """Patterns are expanded here too, as Windows does not. What `scans/*` catches besides recordings is passed over."""
     from natsort import natsorted
 
-    found = [
-        match
-        for name in named
-        for match in ([] if os.path.lexists(name) else natsorted(glob.glob(str(name), recursive=True))) or [name]  # noqa: PTH207
-    ]
-    recordings, others = [], []
+    found: list[str] = []
+    for name in map(str, named):
+        matches = [] if os.path.lexists(name) else glob.glob(name, recursive=True)  # noqa: PTH207
+        found += natsorted(matches) or [name]
+    recordings: list[Path] = []
+    others: list[Path] = []
     for given in map(Path, found):
         for file in recordings_in(given, settings) if os.path.isdir(given) else [given]:  # noqa: PTH112, never raises
             (others if os.path.lexists(file) and _is_no_recording(file, folder) else recordings).append(file)

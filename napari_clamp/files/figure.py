@@ -21,7 +21,7 @@ def draw_result(result: Result) -> "Figure":
     if result.history:
         panels.append(draw_convergence)
     figure = Figure(figsize=(4.6 * len(panels), 4.2), layout="constrained")
-    for draw, axes in zip(panels, figure.subplots(1, len(panels)), strict=True):
+    for draw, axes in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
         draw(axes, result)
     settings = result.settings
     method = settings.method if settings.method == "speckle-average" else f"{settings.method}, {settings.prior} prior"

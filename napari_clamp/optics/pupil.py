@@ -23,13 +23,14 @@ def find_pupil(frames: Frames, spectra: Survey) -> tuple[Pupil, list[str]]:
     """The default sideband, and a note if its circle is in doubt."""
     edges: list[Edge] = []
     for view in _views(frames, spectra):
-        if edge := _best_edge(_searchable(view)):
+        if (edge := _best_edge(_searchable(view))) and not any(_overrules(earlier, edge) for earlier in edges):
             edges.append(edge)
             if edge.clarity > CLEAR_EDGE:
                 break
     # Among faint edges size counts too, as noise fakes a small disk far more easily than a large one.
     best = max(edges, key=lambda edge: (edge.clarity > CLEAR_EDGE, edge.clarity * edge.pupil.radius), default=None)
-    if best and best.significance >= SURE_EDGE:
+    # In one frame, a low step may as well be a photograph's.
+    if best and best.significance >= SURE_EDGE and (spectra.varying is not None or best.clarity > CLEAR_EDGE):
         return _default_sideband(best.pupil, frames.shape), []
     if best is None or _is_peak(spectra.total, best.pupil):
         for power in (spectra.varying, spectra.total):
@@ -71,6 +72,12 @@ def _best_edge(power: np.ndarray) -> Edge | None:
 
 def _alike(first: Pupil, second: Pupil) -> bool:
     return bool(abs(wrap(np.subtract(first, second))).max() < 0.15 * second.radius)
+
+
+def _overrules(earlier: Edge, later: Edge) -> bool:
+    """A few glints interfere in the gated view, which can move the disk, so it takes a clear edge to contradict."""
+    contradicts = later.pupil.radius < 1.2 * earlier.pupil.radius and not _alike(later.pupil, earlier.pupil)
+    return contradicts and earlier.significance >= SURE_EDGE and later.clarity <= CLEAR_EDGE
 
 
 def _is_pupil(edge: Edge, power: np.ndarray) -> bool:

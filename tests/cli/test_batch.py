@@ -132,7 +132,6 @@ def test_a_pattern_is_expanded_and_what_is_no_recording_is_passed_over(cli, save
     ("words", "cause"),
     [
         (["scan.npy", "-o", ".", "--format", "npy"], "folder of their own"),
-        ([".", "-o", "out"], "inside"),
         (["scan.npy", "-o", "out", "--format", "gif"], ".ply"),
         (["scan.npy", "-o", "out", "--q", "0"], "--q"),
     ],
@@ -212,6 +211,13 @@ def test_no_result_is_lost_when_a_worker_is_killed_midway(cli, save, tmp_path):
         np.testing.assert_allclose(clamp.load_result(f"out/{output}").volume, expected, atol=1e-5 * expected.max())
 
 
+def test_the_results_may_lie_in_the_folder_of_recordings(cli, save):
+    save("a.npy", "b.npy")
+    for status in ("done", "skipped"):
+        assert cli("batch", ".", "-o", "out", "--format", "npy", *AVERAGE).status == 0
+        assert summary("status") == [status, status]
+
+
 def test_a_folder_of_whole_recordings_is_a_batch_and_a_folder_of_looks_is_one_recording(cli, save, train):
     save("scans/1.npy", "scans/2.npy")
     Path("scans/0.npy").write_bytes(b"damaged")
@@ -220,5 +226,6 @@ def test_a_folder_of_whole_recordings_is_a_batch_and_a_folder_of_looks_is_one_re
         np.save(f"looks/{number}.npy", look)
     assert cli("batch", "scans", "looks", "-o", "out", *AVERAGE).status == 1
     assert summary("output") == ["", "1.clamp", "2.clamp", "looks.clamp"]
+    assert cli("batch", "looks", "-o", "looks/out").refused("inside")
     assert cli("batch", "looks", "-o", "out", "--looks", 2, *AVERAGE).status == 0
     assert summary("output") == ["0.clamp", "looks-1.clamp", "looks-2.clamp"]

@@ -6,6 +6,8 @@ import pytest
 import tifffile
 
 from napari_clamp.errors import InputError
+from napari_clamp.files.frames import LazyFrames
+from napari_clamp.files.stored import Stored
 from napari_clamp.instrument import Instrument
 from napari_clamp.model import Recording
 from napari_clamp.optics import measure
@@ -204,6 +206,19 @@ def test_the_instrument_is_overruled_field_by_field(counts):
     assert found.instrument == Instrument(wavelength=1e-6, range=7, aperture=0.01, frequency_step=1e9)
     assert found.notes == ("a guess",)
     assert measure(recording, Settings(instrument=Instrument(chirp_rate=6e12, frame_rate=2e3))).instrument.step == 3e9
+
+
+def test_a_large_recording_is_read_and_hashed_no_further_than_its_crop(lab, counts, monkeypatch):
+    monkeypatch.setattr("napari_clamp.optics.frames.LARGEST_HASHED", 1000)
+    read = np.zeros(counts.shape, bool)
+
+    def reader(box):
+        read[box] = True
+        return counts[box]
+
+    lab.measure(LazyFrames(Stored(counts.shape, counts.dtype, reader)), crop=(0, 48, 16, 64), skip_looks=(0,))
+    assert read[1:, :, :48, 16:].all()
+    assert read.sum() == read[1:, :, :48, 16:].size
 
 
 def test_the_hash_follows_the_values_and_not_their_layout(lab, counts, tmp_path):

@@ -139,6 +139,19 @@ def test_a_pupil_at_the_limit_of_detection_comes_with_a_doubt(lab, snr, doubted)
     assert any("circle may be off" in note for note in found.notes) == doubted
 
 
+@pytest.mark.parametrize(("snr", "doubted"), [(0, True), (15, False)])
+def test_one_frame_needs_a_high_step_to_be_beyond_doubt(lab, snr, doubted):
+    made = lab.record("filling", (128, 128), looks=1, frames=1, pupil=(0.26, 0.23, 0.2), snr=snr)
+    found = lab.measure(made.holograms)
+    assert error_in_bins(found.pupil, made.pupil, (128, 128)) < 1
+    assert any("circle may be off" in note for note in found.notes) == doubted
+
+
+def test_glints_that_interfere_do_not_move_a_faint_pupil(lab):
+    made = lab.record("glints", looks=1, frames=128, pupil=(-0.223, -0.339, 0.167), snr=-10, seed=2)
+    assert error_in_bins(lab.measure(made.holograms).pupil, (0.223, 0.339, 0.167), (64, 64)) < 1
+
+
 def microscope(carrier, roughness, noise=0.0, shape=(256, 320)):
     """One hologram of a smooth phase object, under a Gaussian beam."""
     rng, (y, x) = np.random.default_rng(0), np.indices(shape)
