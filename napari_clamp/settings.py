@@ -23,20 +23,20 @@ class Tuning(NamedTuple):
     probes: int
 
 
-# A method's first prior is its default.
+# A method's first prior is its default. Where iterating on loses quality, the ceiling is where it peaks.
 TUNINGS: dict[Method, dict[Prior, Tuning]] = {
     "clamp": {
         "guided": Tuning(0.003, 4.0, 100, 0.03, 2),
-        "denoiser": Tuning(0.1, 1.0, 20, 0.005, 9),
-        "tv": Tuning(0.02, 0.01, 40, 0.002, 9),
-        "l21": Tuning(0.02, 0.1, 20, 0.002, 9),
-        "none": Tuning(0.02, 1.0, 5, 0.002, 9),
+        "denoiser": Tuning(0.1, 1.0, 6, 0.005, 18),
+        "tv": Tuning(0.05, 0.03, 25, 0.003, 9),
+        "l21": Tuning(0.03, 0.012, 12, 0.001, 9),
+        "none": Tuning(0.03, 1.0, 9, 0.0, 9),
     },
     "clamp-paper": {
-        "denoiser": Tuning(0.001, 1.0, 250, 0.001, 0),
-        "tv": Tuning(0.001, 0.003, 250, 0.001, 0),
-        "l21": Tuning(0.001, 0.01, 250, 0.001, 0),
-        "none": Tuning(0.001, 1.0, 250, 0.001, 0),
+        "denoiser": Tuning(0.001, 1.3, 55, 0.001, 0),
+        "tv": Tuning(0.001, 0.0002, 60, 0.001, 0),
+        "l21": Tuning(0.001, 0.0001, 60, 0.001, 0),
+        "none": Tuning(0.001, 1.0, 60, 0.001, 0),
     },
     "speckle-average": {"none": Tuning(0.01, 1.0, 0, 0.0, 0)},
 }
@@ -117,7 +117,7 @@ class Settings(BaseModel):
         """A copy in which the prior, and what its defaults decide, are filled in."""
         tunings = TUNINGS[self.method]
         prior = next(iter(tunings)) if self.prior is None or self.method == "speckle-average" else self.prior
-        tuning = tunings["denoiser" if prior == "custom" else prior]
+        tuning = tunings["tv" if prior == "custom" else prior]
         unset = {name: value for name, value in tuning._asdict().items() if getattr(self, name) is None}
         return self.replace(prior=prior, **unset)
 

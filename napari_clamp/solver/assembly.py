@@ -71,7 +71,11 @@ def build_prior(problem: Problem, settings: Settings, custom: VolumeFilter | Non
     if name not in NETWORKS:
         return PRIORS[name](problem)
     network = load_network(name, settings.weights, problem.samples.device)
-    return (FirstPassPrior if name == "guided" and not settings.aperture else PRIORS[name])(problem, network)
+    if name == "guided" and not settings.aperture:
+        return FirstPassPrior(problem, network)
+    if settings.method == "clamp-paper" and settings.aperture:
+        return DenoiserPrior(problem, network, peak=problem.alpha)  # the printed algorithm's volume is that much dimmer
+    return PRIORS[name](problem, network)
 
 
 def build_solver(prior: PriorAgent, settings: Any, start: Tensor | None, checkpoint: Checkpoint) -> Solver:

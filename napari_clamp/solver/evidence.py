@@ -73,7 +73,9 @@ class ProbedEvidence:
             self.checkpoint()
             part = slice(start, min(start + self.looks_at_once, len(samples)))
             u = self.u[first:][part]
-            back = torch.view_as_real(self.problem.operator.adjoint(u)) if self.back is None else self.back[first:][part]
+            back = (
+                torch.view_as_real(self.problem.operator.adjoint(u)) if self.back is None else self.back[first:][part]
+            )
             field = back * d_pairs
             if root is not None:
                 field.addcmul_(self.phases[part], root, value=-1)

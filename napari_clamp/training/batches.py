@@ -16,6 +16,7 @@ Shape = tuple[int, int, int]
 # Scenes in a batch, and their shape. Several shapes, so that the network cannot lean on the period of one.
 LAYOUTS: list[tuple[int, Shape]] = [(4, (32, 32, 32)), (2, (32, 48, 48)), (3, (24, 40, 40)), (2, (64, 32, 32))]
 LAYOUT_SHARES = [0.35, 0.3, 0.2, 0.15]
+MIRRORED = 0.15  # the share of scenes reversed in depth, as by the other sideband
 LOOKS = {1: 0.13, 2: 0.06, 3: 0.1, 4: 0.06, 6: 0.08, 9: 0.47, 12: 0.04, 16: 0.04, 32: 0.02}
 
 
@@ -29,7 +30,9 @@ def draw_scenes(maker: SceneMaker, rng: np.random.Generator) -> tuple[list[list[
     scenes = [maker(Canvas(shape[1], shape[2], rng)) for _ in range(count)]
     # A level surface often lies exactly on the grid in simulations, and hardly ever by chance.
     offsets = np.where(rng.random(count) < 0.1, rng.integers(16, size=count) / 2, rng.uniform(0, 8, count))
-    return [[Sheet(z + offset, r) for z, r in scene] for scene, offset in zip(scenes, offsets, strict=True)], shape
+    signs = np.where(rng.random(count) < MIRRORED, -1, 1)
+    placed = zip(scenes, signs, offsets, strict=True)
+    return [[Sheet(sign * z + offset, r) for z, r in scene] for scene, sign, offset in placed], shape
 
 
 def voxelize(scene: list[Sheet], shape: Shape) -> Tensor:

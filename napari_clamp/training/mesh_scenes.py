@@ -17,7 +17,9 @@ class MeshScenes:
     """Half of its scenes are patches of the meshes. The rest stay procedural, or the network would forget them."""
 
     def __init__(self, folder: Path, seed: int, views: int = VIEWS) -> None:
-        paths = sorted(path for path in folder.rglob("*") if path.suffix.lower() in MESH_SUFFIXES and path.name[0] != ".")
+        paths = sorted(
+            path for path in folder.rglob("*") if path.suffix.lower() in MESH_SUFFIXES and path.name[0] != "."
+        )
         if not paths:
             raise InputError(f"{folder}: not a folder of meshes. Looked for {', '.join(MESH_SUFFIXES)}.")
         rng = np.random.default_rng(seed)

@@ -45,7 +45,9 @@ def finished(measurement, **options):
 
 
 def test_importing_the_package_loads_neither_torch_nor_qt():
-    code = "import sys, napari_clamp as c; [getattr(c, n) for n in c.__all__]; print({'torch', 'qtpy'} & {*sys.modules})"
+    code = (
+        "import sys, napari_clamp as c; [getattr(c, n) for n in c.__all__]; print({'torch', 'qtpy'} & {*sys.modules})"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
@@ -104,7 +106,11 @@ def test_every_method_runs_at_any_q_and_finds_the_scene(dome, measurement, metho
 @pytest.mark.parametrize("when", [2, None])
 @pytest.mark.parametrize(
     ("prior", "change"),
-    [("guided", {"sigma2": 0.1}), ("guided", {"strength": 0.3, "rho": 0.7}), ("tv", {"sigma2": 0.01, "strength": 0.02})],
+    [
+        ("guided", {"sigma2": 0.1}),
+        ("guided", {"strength": 0.3, "rho": 0.7}),
+        ("tv", {"sigma2": 0.01, "strength": 0.02}),
+    ],
 )
 def test_retuning_ends_where_a_fresh_run_does(measurement, gain, prior, change, when):
     settings = clamp.Settings(prior=prior, tolerance=1e-3, iterations=100)
@@ -148,9 +154,16 @@ def test_an_interrupted_step_leaves_the_last_whole_one(measurement, method):
     assert run.step().iteration == 2
 
 
-def test_a_users_function_is_a_prior(measurement, gain):
-    result = clamp.reconstruct(measurement, prior=lambda w: gaussian_filter(w, (0, 0.5, 0.5)), sigma2=0.01, iterations=5)
-    assert gain(result.volume) > gain(clamp.reconstruct(measurement, prior="none", sigma2=0.01, iterations=5).volume)
+@pytest.mark.parametrize("method", ["clamp", "clamp-paper"])
+def test_a_users_function_is_a_prior(measurement, method):
+    def run(prior):
+        return clamp.reconstruct(
+            measurement, method=method, prior=prior, sigma2=0.01, iterations=3, probes=2, tolerance=0
+        )
+
+    plain, result = run("none").volume, run(lambda w: gaussian_filter(w, 1))
+    assert np.array_equal(run(lambda w: np.maximum(w, 0)).volume, plain)
+    assert np.diff(result.volume).std() < 0.8 * np.diff(plain).std()
     with pytest.raises(clamp.InputError, match="written in Python"):
         clamp.reconstruct(measurement, result.settings)
 

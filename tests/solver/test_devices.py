@@ -16,7 +16,9 @@ EVERY_METHOD = [
     {"prior": "guided", "aperture": False},
     {"method": "clamp-paper", "aperture": False, "proximal": "cubic"},
 ]
-every_method = pytest.mark.parametrize("options", EVERY_METHOD, ids=lambda options: "-".join(map(str, options.values())))
+every_method = pytest.mark.parametrize(
+    "options", EVERY_METHOD, ids=lambda options: "-".join(map(str, options.values()))
+)
 
 
 @pytest.fixture(scope="module")
@@ -42,13 +44,15 @@ def test_all_state_stays_on_the_device(measurement, monkeypatch, kind, options):
 
 
 def test_fake_devices_notice_a_stray_cpu_tensor():
-    with fake_devices(), pytest.raises(RuntimeError, match="different devices|same device"):
+    with fake_devices(), pytest.raises(RuntimeError, match=r"different devices|same device"):
         torch.ones(2, 3, device="cuda:0")[0] + torch.ones(3)
 
 
 def fake_network(name, device):
-    with torch.device(device):
-        return weight_files.NETWORKS[name]().requires_grad_(False)
+    network = weight_files.NETWORKS[name]().requires_grad_(False)
+    there = {key: torch.empty(value.shape, device=device) for key, value in network.state_dict().items()}
+    network.load_state_dict(there, assign=True)
+    return network
 
 
 @every_method
@@ -71,7 +75,9 @@ def no_gpu(monkeypatch):
     monkeypatch.setattr(torch.backends.mps, "is_available", lambda: False)
 
 
-@pytest.mark.parametrize(("card", "build", "note"), [(False, None, ""), (True, None, "CPU build"), (True, "13", "driver")])
+@pytest.mark.parametrize(
+    ("card", "build", "note"), [(False, None, ""), (True, None, "CPU build"), (True, "13", "driver")]
+)
 def test_a_card_that_torch_cannot_use_is_mentioned(monkeypatch, no_gpu, card, build, note):
     monkeypatch.setattr(devices, "_has_nvidia_card", lambda: card)
     monkeypatch.setattr(torch.version, "cuda", build)

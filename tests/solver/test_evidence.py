@@ -23,7 +23,7 @@ def test_the_posterior_mean_matches_the_papers_normal_equations():
     expected = np.linalg.solve(a.conj().T @ a / NOISE + np.diag(1 / d), a.conj().T @ y.T / NOISE).T
     mu = d * problem.operator.adjoint(source.u).reshape(len(y), -1).numpy()
     np.testing.assert_allclose(mu, expected, atol=1e-4)
-    np.testing.assert_allclose(evidence.e.ravel() * d**2, np.mean(abs(expected) ** 2, 0), atol=1e-4)
+    np.testing.assert_allclose(evidence.e.numpy().ravel() * d**2, np.mean(abs(expected) ** 2, 0), atol=1e-4)
     assert evidence.mu_residual < 1e-4
 
 
@@ -63,4 +63,4 @@ def test_with_no_aperture_mu_has_its_closed_form():
     problem, a, y, d = tiny()
     mu = d / (d + NOISE) * (y @ a.conj()) / np.sqrt(problem.alpha)
     evidence = ApertureFreeEvidence(problem)(volume(d))
-    np.testing.assert_allclose(evidence.e.ravel() * d**2, np.mean(abs(mu) ** 2, 0), rtol=1e-4)
+    np.testing.assert_allclose(evidence.e.numpy().ravel() * d**2, np.mean(abs(mu) ** 2, 0), rtol=1e-4)

@@ -31,6 +31,7 @@ def test_a_training_scene_is_recorded_where_its_truth_lies():
     scene, shape = [Sheet(np.full((32, 32), 3.0), reflectivity)], (16, 16, 16)
     field = batches._pupil_field(scene, shape, 8, torch.arange(7) - 3, 400, 0, torch.Generator().manual_seed(0))
     image = power(LidarOperator(torch.ones(8, 7, 7), shape).adjoint(field)).mean(0) / (8 * 49 / 16**3)
+    image = image.numpy()
     assert batches.voxelize(scene, shape)[3, 5, 11] == 1
     assert np.unravel_index(image.argmax(), shape) == (3, 5, 11)
     assert image[3, 4, 11] == pytest.approx(image[3, 6, 11], rel=0.1)
@@ -62,14 +63,18 @@ def test_training_resumes_after_a_kill_and_its_weights_load(tmp_path, monkeypatc
     assert list(tmp_path.iterdir()) == [output]
     recording = clamp.sample("train", size=32, looks=1)
     for prior in weight_files.NETWORKS:
-        mine, shipped = (clamp.reconstruct(recording, prior=prior, iterations=1, weights=w) for w in (str(output), None))
+        mine, shipped = (
+            clamp.reconstruct(recording, prior=prior, iterations=1, weights=w) for w in (str(output), None)
+        )
         assert not np.allclose(mine.volume, shipped.volume)
 
 
 def test_fine_tuning_starts_from_the_shipped_weights(tmp_path):
     trimesh.creation.box().export(tmp_path / "Box.STL", "stl")
     course.train(tmp_path / "w.safetensors", ["guided"], steps=6, meshes=tmp_path)
-    tuned, shipped = (weight_files.load_network("guided", path).mix.kernel for path in (tmp_path / "w.safetensors", None))
+    tuned, shipped = (
+        weight_files.load_network("guided", path).mix.kernel for path in (tmp_path / "w.safetensors", None)
+    )
     assert 0 < torch.dist(tuned, shipped) < 0.01 * shipped.norm()
 
 

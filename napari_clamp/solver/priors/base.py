@@ -11,7 +11,7 @@ from napari_clamp.solver.problem import Problem
 class PriorAgent(ABC):
     """Maps a volume to a more plausible one."""
 
-    floor = 0.01  # added to the reflectivity in the likelihood, so that an empty voxel can still fill
+    floor = 0.003  # added to the reflectivity in the likelihood, so that an empty voxel can still fill
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

@@ -28,14 +28,18 @@ def denoise(network: UNet, noisy: Tensor, strength: Tensor) -> Tensor:
 
 
 class DenoiserPrior(PriorAgent):
-    """Strength 1 is the paper's noise, a tenth of the peak reflectivity."""
+    """Strength 1 is the paper's noise, a tenth of the `peak` reflectivity."""
 
-    def __init__(self, problem: Problem, network: UNet) -> None:
+    floor = 0.02
+
+    def __init__(self, problem: Problem, network: UNet, peak: float = 1.0) -> None:
         super().__init__(problem)
-        self.network = network
+        self.network, self.peak = network, peak
 
     def __call__(self, w: Tensor, strength: float, evidence: Evidence | None = None) -> Tensor:
         # Beyond the noise that it was trained on, scaling the volume stands in for the rest.
         trained = min(max(strength, TRAINED_STRENGTHS[0]), TRAINED_STRENGTHS[1])
-        scale = strength / trained
-        return denoise(self.network, w / scale, torch.full((1,), trained, device=w.device)).clamp(min=0).mul_(scale)
+        scale = self.peak * strength / trained
+        # Noise never reaches this far below zero, and the network can take what does for a surface.
+        noisy = (w / scale).clamp_(min=-3 * NOISE_AT_UNIT_STRENGTH * trained)
+        return denoise(self.network, noisy, torch.full((1,), trained, device=w.device)).clamp(min=0).mul_(scale)

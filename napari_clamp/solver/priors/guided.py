@@ -4,7 +4,6 @@ import math
 
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from napari_clamp.solver.evidence import Evidence
 from napari_clamp.solver.network import UNet, from_blocks, to_blocks
@@ -27,8 +26,6 @@ class GuidedPrior(PriorAgent):
     Left to go on, it drifts from its best. Since N never sees sigma2, rho or the strength,
     retuning those reaches the same equilibrium as a fresh run.
     """
-
-    floor = 0.003
 
     def __init__(self, problem: Problem, network: UNet) -> None:
         super().__init__(problem)
