@@ -35,7 +35,7 @@ class _TimingApplication(QApplication):
         finally:
             self.watched = None
 
-    def notify(self, receiver: QObject | None, event: QEvent | None) -> bool:
+    def notify(self, receiver: QObject, event: QEvent) -> bool:
         if self.watched is None or self._inside or threading.current_thread() is not threading.main_thread():
             return super().notify(receiver, event)
         self._inside = ours = self._is_ours(receiver)

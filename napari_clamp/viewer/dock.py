@@ -92,7 +92,7 @@ class ClampDock(QWidget):
     def sizeHint(self) -> QSize:
         return QSize(WIDTH, 600)
 
-    def event(self, event: QEvent | None) -> bool:
+    def event(self, event: QEvent) -> bool:
         if isinstance(event, QStatusTipEvent):
             self.hint.setText(event.tip())
             return True

@@ -40,7 +40,7 @@ class Track:
             self.origin = (box[0] * height, box[2] * width)
             self._size = ((box[1] - box[0]) * height, (box[3] - box[2]) * width)
             measurement, scale = optics.region(measurement, box), whole.run.scale
-        self.run = Reconstruction(measurement, self.settings, scale=scale, should_stop=should_stop)
+        self.run: Reconstruction = Reconstruction(measurement, self.settings, scale=scale, should_stop=should_stop)
         self.speckle = self._draw(self.run.speckle_average(), request)
         self.picture: Picture | None = None
         self.result: Result | None = None

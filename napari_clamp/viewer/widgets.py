@@ -147,8 +147,8 @@ class _CloseWatcher(QObject):
         self._closing = False
         widget.installEventFilter(self)
 
-    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
-        kind = event.type() if event is not None else None
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        kind = event.type()
         if kind == QEvent.Type.ParentChange and watched is self._widget:
             if self._widget.parent() is None:
                 self._callback()

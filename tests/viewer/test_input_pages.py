@@ -44,7 +44,7 @@ def test_the_circle_is_dragged_and_resized_on_either_sideband(user):
     user.drag(page.view, (-found.fy, -found.fx), (-0.2, -0.3))
     assert user.session.measurement.pupil == pytest.approx((-0.2, -0.3, 0.15), abs=0.015)
 
-    user.click(page.find)
+    user.click(page.find_again)
     user.settle()
     assert user.session.measurement.pupil == pytest.approx((-found.fy, -found.fx, found.radius))
 

@@ -159,7 +159,7 @@ def test_a_single_frame_is_shown_flat_and_with_the_prior_that_runs(viewer, user,
     assert len(result.volume) == 1 and viewer.dims.ndisplay == 2
     assert user.control("prior").box.currentText() == result.settings.prior == "tv"
     assert "single frame" in user.dock.messages.notes.text
-    assert user.dock.tuning.maps.reflectivity.isVisible() and not user.dock.tuning.maps.depth.isVisible()
+    assert user.dock.tuning.maps.reflectivity_view.isVisible() and not user.dock.tuning.maps.depth_view.isVisible()
     assert lit_share(viewer) > 0.01
 
 
@@ -179,7 +179,7 @@ def test_a_result_dropped_on_napari_comes_back_whole_and_runs_again(viewer, user
     tuning = user.dock.tuning
     assert list(viewer.layers) == [layer] and viewer.dims.ndisplay == 3
     np.testing.assert_array_equal(layer.data, saved.volume)
-    np.testing.assert_allclose(tuning.maps.depth.image.image, saved.depth_map)
+    np.testing.assert_allclose(tuning.maps.depth_view.image.image, saved.depth_map)
     assert len(tuning.convergence.error.getData()[0]) == 3
     assert user.control("sigma2").field.text() == "0.05"
 

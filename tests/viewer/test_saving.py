@@ -18,7 +18,7 @@ def test_every_export(user, tmp_path):
     assert {path.suffix for path in tmp_path.iterdir()} == set(OUTPUT_FORMATS) - {".h5"}
     saved = clamp.load_result(tmp_path / "out.clamp")
     np.testing.assert_array_equal(np.load(tmp_path / "out.npy"), user.session.result.volume)
-    np.testing.assert_array_equal(saved.depth_map, user.dock.tuning.maps.depth.image.image)
+    np.testing.assert_array_equal(saved.depth_map, user.dock.tuning.maps.depth_view.image.image)
     assert saved.settings.threshold == 0.4
 
 

@@ -15,7 +15,7 @@ def test_one_threshold_rules_the_depth_map_and_the_cloud(viewer, user):
         user.settle()
         result, cloud = user.session.result, viewer.layers[CLOUD]
         assert len(cloud.data) == (result.volume > result.return_level).sum()
-        shown = np.isfinite(user.dock.tuning.maps.depth.image.image)
+        shown = np.isfinite(user.dock.tuning.maps.depth_view.image.image)
         np.testing.assert_array_equal(shown, result.reflectivity_map > result.return_level)
         counts.append(len(cloud.data))
     assert counts[0] > counts[1] > 0 and len(result.history) == 3
@@ -42,13 +42,13 @@ def test_hovering_and_a_line_read_the_maps(user):
     result = user.run()
     maps, (_, dy, dx) = user.dock.tuning.maps, result.geometry.voxel_size
     y, x = np.unravel_index(result.reflectivity_map.argmax(), result.depth_map.shape)
-    user.hover(maps.depth, y * dy, x * dx)
+    user.hover(maps.depth_view, y * dy, x * dx)
     assert f"depth {result.depth_map[y, x]:.4g} m" in user.dock.hint.text()
     np.testing.assert_array_equal(maps.pixel.curve.getData()[1], result.volume[:, y, x])
-    user.hover(maps.reflectivity, dy, dx)
+    user.hover(maps.reflectivity_view, dy, dx)
     assert "no return" in user.dock.hint.text()
-    user.hover(maps.depth, y * dy, x * dx)
-    maps.depth.unhovered.emit()
+    user.hover(maps.depth_view, y * dy, x * dx)
+    maps.depth_view.unhovered.emit()
     user.click(user.dock.transport.step)
     user.settle()
     result = user.session.result
@@ -56,9 +56,9 @@ def test_hovering_and_a_line_read_the_maps(user):
 
     user.click(maps.line_tool)
     user.show("Tune")
-    size = maps.depth.size()
-    user.drag(maps.depth, (y * dy, 2 * dx), (y * dy, 29 * dx))
-    assert maps.profile_row.isVisible() and maps.depth.size() == size
+    size = maps.depth_view.size()
+    user.drag(maps.depth_view, (y * dy, 2 * dx), (y * dy, 29 * dx))
+    assert maps.profile_row.isVisible() and maps.depth_view.size() == size
     (distance, depth), (_, reflectivity) = (plot.curves[0].getData() for plot in maps.profiles)
     assert distance[-1] == pytest.approx(27 * dx, rel=0.1)
     assert np.nanmedian(depth) == pytest.approx(np.nanmedian(result.depth_map[y]), rel=0.1)
@@ -69,7 +69,7 @@ def test_the_confidence_map_is_added_without_iterating_and_holds_up_no_change(us
     user.run()
     user.control("confidence").box.setChecked(True)
     user.settle()
-    view = user.dock.tuning.maps.confidence
+    view = user.dock.tuning.maps.confidence_view
     assert view.isVisible() and len(user.session.result.history) == 3
     np.testing.assert_array_equal(view.image.image, user.session.result.confidence_map)
 
@@ -116,7 +116,7 @@ def test_warnings_are_shown_and_can_be_put_away(user, monkeypatch):
 
 def test_plots_follow_the_theme(viewer, user):
     user.run()
-    depth = user.dock.tuning.maps.depth
+    depth = user.dock.tuning.maps.depth_view
     for theme, light in (("dark", False), ("light", True)):
         viewer.theme = theme
         user.settle()

@@ -115,7 +115,7 @@ def test_a_region_is_tuned_alone_then_applied_to_the_whole(viewer, user):
     whole = user.run()
     maps, (_, dy, dx) = user.dock.tuning.maps, whole.geometry.voxel_size
     user.click(maps.region_tool)
-    user.drag(maps.reflectivity, (7.5 * dy, 3.5 * dx), (23.5 * dy, 23.5 * dx))
+    user.drag(maps.reflectivity_view, (7.5 * dy, 3.5 * dx), (23.5 * dy, 23.5 * dx))
     layer = viewer.layers[VOLUME]
     assert layer.data.shape == (32, 16, 20)
     assert layer.translate == pytest.approx([0, 8 * dy, 4 * dx], abs=dx / 3)

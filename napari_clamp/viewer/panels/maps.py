@@ -34,10 +34,10 @@ class Maps(QWidget):
         self._pointer: tuple[float, float] | None = None
         self._plotted: tuple[float, float] | None = None  # the last pixel hovered over, whose plot follows the run
         self._ends: np.ndarray | None = None  # of the line, as (y, x) fractions of the field, so that q may change
-        self.depth = MapView("Depth", DEPTH_COLORMAP)
-        self.reflectivity = MapView("Reflectivity", REFLECTIVITY_COLORMAP)
-        self.confidence = MapView("Confidence", "viridis")
-        self.views = (self.depth, self.reflectivity, self.confidence)
+        self.depth_view = MapView("Depth", DEPTH_COLORMAP)
+        self.reflectivity_view = MapView("Reflectivity", REFLECTIVITY_COLORMAP)
+        self.confidence_view = MapView("Confidence", "viridis")
+        self.views = (self.depth_view, self.reflectivity_view, self.confidence_view)
         self.pixel = ReturnPlot()
         self.profiles = (ProfilePlot(), ProfilePlot())
         self.profile_row = QWidget()
@@ -58,17 +58,17 @@ class Maps(QWidget):
         for corner in ((0, 0), (1, 1)):
             self.box.addScaleHandle(corner, (1 - corner[0], 1 - corner[1]))
         self.box.sigRegionChangeFinished.connect(self._take_box)
-        self.reflectivity.view.addItem(self.box, ignoreBounds=True)
+        self.reflectivity_view.view.addItem(self.box, ignoreBounds=True)
         for view, line in zip(self.views, self.lines, strict=True):
             view.view.addItem(line, ignoreBounds=True)
             line.sigRegionChanged.connect(self._take_line)
             view.hovered.connect(self._hover)
             view.unhovered.connect(self._leave)
             view.dragged.connect(self._drag)
-        describe(self.confidence, "How well two halves of the looks agree, from 0 to 1.")
+        describe(self.confidence_view, "How well two halves of the looks agree, from 0 to 1.")
         self._placing = False
         column(row(*self.views), parent=self)
-        for hidden in (self.confidence, self.profile_row, self.whole, self.box, *self.lines):
+        for hidden in [self.box, *self.lines, self.confidence_view, self.profile_row, self.whole]:
             hidden.hide()
 
     def refresh(self) -> None:
@@ -81,14 +81,14 @@ class Maps(QWidget):
             return
         self._picture, self._confidence = picture, _ = snapshot.shown, confidence
         # It keeps its place while a run that will remake it goes on, so that the maps do not jump.
-        self.confidence.setVisible(confidence is not None or session.settings.confidence)
+        self.confidence_view.setVisible(confidence is not None or session.settings.confidence)
         self.pixel.clear_return()
         if picture is None:
             self._plotted = None
             for view in self.views:
                 view.clear_map()
         else:
-            for deep in (self.depth, self.pixel, self.profiles[0]):
+            for deep in (self.depth_view, self.pixel, self.profiles[0]):
                 deep.setVisible(len(picture.volume) > 1)
             self._show_maps(picture, snapshot.backdrop, speckled=snapshot.picture is None)
         self._place_box(region)
@@ -104,17 +104,23 @@ class Maps(QWidget):
 
     def _show_maps(self, picture: Picture, backdrop: Picture | None, speckled: bool) -> None:
         self._unit = unit, factor = length_unit(backdrop or picture)
-        self.reflectivity.title = "Speckle average" if speckled else "Reflectivity"
-        self.depth.show_backdrop(backdrop and backdrop.depth_map * factor, backdrop and backdrop.geometry)
-        self.reflectivity.show_backdrop(backdrop and backdrop.reflectivity_map, backdrop and backdrop.geometry)
+        self.reflectivity_view.title = "Speckle average" if speckled else "Reflectivity"
+        if backdrop is None:
+            self.depth_view.backdrop.clear()
+            self.reflectivity_view.backdrop.clear()
+        else:
+            self.depth_view.show_backdrop(backdrop.depth_map * factor, backdrop.geometry)
+            self.reflectivity_view.show_backdrop(backdrop.reflectivity_map, backdrop.geometry)
         near, far = (backdrop or picture).depth_limits
         geometry, origin = picture.geometry, picture.origin
-        self.depth.show_map(picture.depth_map * factor, geometry, (near * factor, far * factor), unit, origin)
-        self.reflectivity.show_map(picture.reflectivity_map, geometry, (0, picture.bright), origin=origin)
+        self.depth_view.show_map(picture.depth_map * factor, geometry, (near * factor, far * factor), unit, origin)
+        self.reflectivity_view.show_map(picture.reflectivity_map, geometry, (0, picture.bright), origin=origin)
         if self._confidence is None:
-            self.confidence.clear_map()
+            self.confidence_view.clear_map()
         else:
-            self.confidence.show_map(np.where(np.isnan(picture.depth_map), np.nan, self._confidence), geometry, (0, 1))
+            self.confidence_view.show_map(
+                np.where(np.isnan(picture.depth_map), np.nan, self._confidence), geometry, (0, 1)
+            )
 
     # Hovering
 
@@ -178,12 +184,12 @@ class Maps(QWidget):
             self._place_line()
 
     def _fractions(self, point: QPointF) -> tuple[float, float]:
-        field = self.reflectivity.field
+        field = self.reflectivity_view.field
         y, x = np.clip([(point.y() - field.top()) / field.height(), (point.x() - field.left()) / field.width()], 0, 1)
         return float(y), float(x)
 
     def _point(self, y: float, x: float) -> QPointF:
-        field = self.reflectivity.field
+        field = self.reflectivity_view.field
         return QPointF(field.left() + x * field.width(), field.top() + y * field.height())
 
     def _set_box(self, box: QRectF) -> None:
@@ -225,7 +231,7 @@ class Maps(QWidget):
             for handle, point in zip(line.getHandles(), points, strict=True):
                 line.movePoint(handle, point, finish=False)
         self._placing = False
-        start, end = (_in_pixels(picture, np.array([point.y(), point.x()])) for point in points)
+        start, end = (_in_pixels(picture, np.array([point.y(), point.x()])).tolist() for point in points)
         unit, factor = self._unit
         geometry = Geometry(tuple(np.multiply(picture.geometry.voxel_size, factor)))
         captions = (f"depth against distance ({unit})", f"reflectivity against distance ({unit})")

@@ -2,7 +2,7 @@
 
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QResizeEvent
-from qtpy.QtWidgets import QScrollArea, QSizePolicy, QWidget
+from qtpy.QtWidgets import QLineEdit, QScrollArea, QSizePolicy, QWidget
 
 from napari_clamp.errors import InputError
 from napari_clamp.settings import Settings, stage_of
@@ -54,7 +54,7 @@ class Banner(QScrollArea):
     def minimumSizeHint(self) -> QSize:
         return self.sizeHint()
 
-    def resizeEvent(self, event: QResizeEvent | None) -> None:
+    def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
         self.updateGeometry()
 
@@ -73,8 +73,9 @@ class Messages(QWidget):
         describe(self.option, "The setting with which to read the file again.")
         self.option.currentIndexChanged.connect(self._offer_choices)
         self.answer = ComboBox()
-        self.answer.setEditable(True)
-        self.answer.lineEdit().returnPressed.connect(self._answer)
+        self._typed = QLineEdit()
+        self.answer.setLineEdit(self._typed)
+        self._typed.returnPressed.connect(self._answer)
         self._answering = QWidget()
         read = button("Read", "Read the file with this answer.", self._answer)
         self._answering.setLayout(row(label("Read with", wrap=False), self.option, self.answer, read, stretch=2))
@@ -89,9 +90,9 @@ class Messages(QWidget):
     def _closable(self, banner: Banner) -> QWidget:
         close = button("×", "Put this message away.", lambda: self.dismiss(banner))
         close.setFixedWidth(20)
-        holder = QWidget()
-        holder.setLayout(row(banner, close, stretch=0))
-        holder.layout().setAlignment(close, Qt.AlignmentFlag.AlignTop)
+        holder, parts = QWidget(), row(banner, close, stretch=0)
+        parts.setAlignment(close, Qt.AlignmentFlag.AlignTop)
+        holder.setLayout(parts)
         return holder
 
     def dismiss(self, banner: Banner) -> None:
@@ -139,7 +140,7 @@ class Messages(QWidget):
         self.answer.clear()
         self.answer.addItems(choices)
         self.answer.setCurrentIndex(-1)  # the user must choose: a default would be a silent guess
-        self.answer.lineEdit().setPlaceholderText("choose or type" if choices else "type it")
+        self._typed.setPlaceholderText("choose or type" if choices else "type it")
 
     def _answer(self) -> None:
         name = CURES[self.option.currentIndex()]

@@ -25,7 +25,7 @@ class Page(QWidget):
         old, self._seen[key] = self._seen.get(key), parts
         return old is None or any(now is not then for now, then in zip(parts, old, strict=True))
 
-    def showEvent(self, event: QShowEvent | None) -> None:
+    def showEvent(self, event: QShowEvent) -> None:
         super().showEvent(event)
         self.refresh()
 

@@ -35,8 +35,8 @@ class PupilPage(Page):
             self.view.view.addItem(item, ignoreBounds=True)
 
         self.figures, self.noise = Text(session, "pupil"), Text(session, "noise_variance")
-        self.find = button("Find again", "Forget your circle, and search the spectrum.", self._find_again)
-        self.figures.layout().addWidget(self.find)
+        self.find_again = button("Find again", "Forget your circle, and search the spectrum.", self._find_again)
+        self.figures.parts.addWidget(self.find_again)
         fields = form()
         add_row(fields, self.figures)
         add_row(fields, self.noise)
@@ -49,7 +49,7 @@ class PupilPage(Page):
         session, spectrum = self.session, self.session.snapshot.spectrum
         known = session.measurement or session.request.restored
         self.hint.setText(NO_RECORDING if session.recording is None else HINT)
-        self.find.setEnabled(session.settings.pupil is not None)
+        self.find_again.setEnabled(session.settings.pupil is not None)
         if self.is_new("found", known):
             self.figures.show_found(known and tuple(round(figure, 3) for figure in known.pupil))
             self.noise.show_found(known and known.noise_variance)

@@ -74,14 +74,11 @@ class MapView(ThemedPlots):
         units = " ".join(filter(None, (factor, plain(unit))))
         self.set_caption(plain(self.title) + (f" ({units})" if units else ""))
 
-    def show_backdrop(self, values: np.ndarray | None, geometry: Geometry | None = None) -> None:
+    def show_backdrop(self, values: np.ndarray, geometry: Geometry) -> None:
         """A dimmed map of the whole scene, behind the map of a region. Call it before `show_map`."""
-        if values is None:
-            self.backdrop.clear()
-        else:
-            place = _place(values, geometry or Geometry(), (0.0, 0.0))
-            self.backdrop.setImage(values, levels=_range_of(values), rect=place)
-            self.frame(place)
+        place = _place(values, geometry, (0.0, 0.0))
+        self.backdrop.setImage(values, levels=_range_of(values), rect=place)
+        self.frame(place)
 
     def set_caption(self, markup: str) -> None:
         if markup != self.caption.text:
@@ -102,7 +99,7 @@ class MapView(ThemedPlots):
             self._field = field
             self.view.setRange(field, padding=0.01)
 
-    def resizeEvent(self, event: QEvent | None) -> None:
+    def resizeEvent(self, event: QEvent) -> None:
         super().resizeEvent(event)
         if "_field" in vars(self) and not self._field.isEmpty():
             self.view.setRange(self._field, padding=0.01)

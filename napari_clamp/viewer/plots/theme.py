@@ -84,6 +84,8 @@ class ThemedPlots(pg.GraphicsLayoutWidget):
 
 
 class _Caption(pg.LabelItem):
+    _sizeHint: dict[object, tuple[float, float]]
+
     def updateMin(self) -> None:
         """A long caption is cut short, rather than pushing the plot out of view."""
         super().updateMin()
