@@ -10,6 +10,7 @@ from napari_clamp.errors import InputError
 from napari_clamp.settings import Settings
 
 PROGRAM_BYTES = 0.5e9
+KEPT_BYTES = 2e9  # the most that the solver spends on keeping back-projections, which it could recompute
 # Pupil radii in cycles per pixel. Until the pupil is known, a job is refused only if a small one
 # would not fit, and the advice holds for the largest that an off-axis hologram has room for.
 SMALL_PUPIL = 0.08
@@ -56,10 +57,12 @@ def needed_bytes(shape: Sequence[int], itemsize: int, settings: Settings, pupil_
     depth = settings.q * frames if frames > 1 else 1
     voxels = depth * (2 * pupil_radius * settings.q) ** 2 * height * width
     if settings.method == "clamp-paper":
-        per_voxel = 120 + 20 * looks
+        solving = voxels * (140 + 32 * looks)
     else:
-        per_voxel = 120 + 2 * (looks + (settings.resolved().probes or 0))
-    return looks * frames * height * width * itemsize + PROGRAM_BYTES + voxels * per_voxel
+        probes = settings.resolved().probes or 0
+        kept = 8 * voxels * (looks + probes)
+        solving = voxels * (130 + 8 * probes + 32 * looks / settings.q**3) + min(kept, KEPT_BYTES)
+    return looks * frames * height * width * itemsize + PROGRAM_BYTES + solving
 
 
 def check_fits(

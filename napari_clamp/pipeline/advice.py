@@ -11,6 +11,7 @@ LEARNED = ("guided", "denoiser")
 CLASSICAL = "Check it against the classical prior, tv."
 FEWEST_FRAMES = 8  # below this the networks see no volume at all
 POOR_FIT = 0.35
+DIM = 0.7
 NOISE_ALONE = "Nothing in this recording stands out from its noise, so the volume is empty."
 
 
@@ -46,18 +47,22 @@ def before_solving(settings: Settings, measurement: Measurement, relative_noise:
     return [f"This is outside what the network was trained for: {'; '.join(reasons)}. {CLASSICAL}"] if reasons else []
 
 
-def after_solving(settings: Settings, volume: np.ndarray, misfit: float) -> list[str]:
+def after_solving(settings: Settings, volume: np.ndarray, misfit: float, brightness: float) -> list[str]:
+    if settings.method == "speckle-average":
+        return []
     notes = []
     if settings.prior in LEARNED and _thickness(volume) > 4 * settings.q + 2:
         notes.append(
             "This is outside what the network was trained for: the returns are spread through depth, "
             f"as from fog or a moving target, and it knows surfaces. {CLASSICAL}"
         )
-    if misfit > POOR_FIT and settings.method != "speckle-average":
+    if misfit > POOR_FIT:
         cure = CLASSICAL if settings.prior in LEARNED else "Try a lower strength, or a higher sigma2."
         notes.append(
             f"The result does not fit the data: it leaves {misfit:.0%} of the speckle average unexplained. {cure}"
         )
+    elif brightness < DIM:
+        notes.append(f"This method reads reflectivity low: here, about {brightness:.0%} of what the data call for.")
     return notes
 
 

@@ -72,8 +72,8 @@ class Engine:
             return self._solver.estimate
         return torch.zeros_like(self.problem.average) if self.is_empty else self.problem.average
 
-    def misfit(self) -> float:
-        return self._with_retries(lambda: diagnosis.misfit(self.problem, self.estimate()))
+    def fit(self) -> diagnosis.Fit:
+        return self._with_retries(lambda: diagnosis.fit(self.problem, self.estimate()))
 
     def _pose(self) -> None:
         problem, power = pose_problem(self.measurement, self.shape, self.device.torch, self.checkpoint)

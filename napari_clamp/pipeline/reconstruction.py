@@ -150,9 +150,9 @@ class Reconstruction:
 
     def result(self, confidence: bool | None = None) -> Result:
         """What there is so far. `confidence` overrules the setting of that name."""
-        volume, misfit = self.volume(), self._engine.misfit()
+        volume, (misfit, brightness) = self.volume(), self._engine.fit()
         level = return_level(volume, self.settings.threshold, self.return_floor)
-        notes = [*self.notes, *advice.after_solving(self.settings, volume, misfit)]
+        notes = [*self.notes, *advice.after_solving(self.settings, volume, misfit, brightness)]
         agreement = None
         if self.settings.confidence if confidence is None else confidence:
             if len(self.measurement.samples) > 1:

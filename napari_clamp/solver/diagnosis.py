@@ -1,6 +1,7 @@
 """Checks of a problem, and of an answer to it, that need no ground truth."""
 
 import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -29,12 +30,19 @@ def is_noise_alone(problem: Problem) -> bool:
     return True
 
 
-def misfit(problem: Problem, estimate: Tensor) -> float:
-    """How much of the speckle average the estimate leaves unexplained beyond speckle: 0 is none, 1 is all."""
-    operator, average = problem.operator, problem.average
+class Fit(NamedTuple):
+    misfit: float  # the share of the speckle average left unexplained beyond speckle, at the best scale
+    brightness: float  # the estimate's, over what the data call for
+
+
+def fit(problem: Problem, estimate: Tensor) -> Fit:
+    """Compares the speckle average with the one that the estimate predicts."""
+    operator, signal = problem.operator, problem.average - problem.noise
     spread = power(operator.adjoint(operator.aperture))
     blurred = torch.fft.irfftn(torch.fft.rfftn(estimate) * torch.fft.rfftn(spread / spread.sum()), operator.shape)
-    energy = average.square().sum()
+    scale = ((signal * blurred).sum() / blurred.square().sum().clamp(min=1e-30)).clamp(min=0)
+    energy = problem.average.square().sum()
     speckle = energy / (problem.looks + 1)
-    excess = (average - blurred - problem.noise).square().sum() - speckle
-    return float((excess.clamp(min=0) / (energy - speckle).clamp(min=1e-30)).sqrt())
+    excess = (signal - scale * blurred).square().sum() - speckle
+    misfit = (excess.clamp(min=0) / (energy - speckle).clamp(min=1e-30)).sqrt()
+    return Fit(float(misfit), 1 / float(scale) if scale else math.nan)

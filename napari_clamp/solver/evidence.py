@@ -13,11 +13,11 @@ from typing import NamedTuple, Protocol
 import torch
 from torch import Tensor
 
+from napari_clamp.files.memory import KEPT_BYTES
 from napari_clamp.optics.operator import VOLUME_AXES
 from napari_clamp.solver.problem import Checkpoint, Problem, pupil_power
 
 TINY = 1e-30
-KEPT_BYTES = 2e9
 
 
 class Evidence(NamedTuple):

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from napari_clamp.solver.evidence import ProbedEvidence
-from napari_clamp.solver.network import UNet, from_blocks
+from napari_clamp.solver.network import UNet, from_blocks, to_blocks
 from napari_clamp.solver.priors.denoiser import NOISE_AT_UNIT_STRENGTH, TRAINED_STRENGTHS, denoise
-from napari_clamp.solver.priors.guided import GuidedPrior
+from napari_clamp.solver.priors.guided import SHIFTS, GuidedPrior, local_level
 from napari_clamp.training.batches import draw_scenes, record_batch, voxelize
 from napari_clamp.training.scenes import SceneMaker
 
@@ -32,28 +32,31 @@ def _loss(prediction: Tensor, truth: Tensor, weight: Tensor | float = 1.0) -> Te
     return torch.log((cost + 0.02 * energy + 2) / (energy + 2)).mean()
 
 
-def _one_run(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
+def _one_run(network: UNet, maker: SceneMaker, rng: np.random.Generator, shifted: bool) -> Iterator[Tensor]:
     """The loss of each pass of one reconstruction. No gradient flows from a pass to the one before."""
     problem, truth = record_batch(maker, rng)
     prior = GuidedPrior(problem, network)
     source = ProbedEvidence(problem, probes=0, seed=0)  # the network reads e, and not s
     # Dim surfaces count for more, and glints for less. The weight depends on the input alone, so adds no bias.
-    weight = from_blocks((1 / (0.15 + prior.level)).expand_as(prior.average), truth.shape)
+    average = to_blocks(problem.average)
+    weight = from_blocks((1 / (0.15 + local_level(average))).expand_as(average), truth.shape)
     while prior.passes_left:
         evidence = source(prior.prediction + prior.floor) if prior.passes else None
         with torch.enable_grad():
-            loss = _loss(prior.refresh(evidence), truth, weight)
+            loss = _loss(prior.refresh(evidence, SHIFTS[prior.passes if shifted else 0]), truth, weight)
         yield loss
 
 
-def guided_lessons(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
+def guided_lessons(
+    network: UNet, maker: SceneMaker, rng: np.random.Generator, shifted: bool = True
+) -> Iterator[Tensor]:
     """Trains on the solver's own iterates. A pool of runs in progress keeps successive steps unrelated."""
-    pool = [_one_run(network, maker, rng) for _ in range(POOL)]
+    pool = [_one_run(network, maker, rng, shifted) for _ in range(POOL)]
     while True:
         index = rng.integers(POOL)
         loss = next(pool[index], None)
         if loss is None:
-            pool[index] = _one_run(network, maker, rng)
+            pool[index] = _one_run(network, maker, rng, shifted)
         else:
             yield loss
 

@@ -36,10 +36,17 @@ class Trainer:
             self._resume()
 
     def run(
-        self, lessons: Lessons, maker: SceneMaker, steps: int, seed: int, report: Callable[[int, float], None]
+        self,
+        lessons: Lessons,
+        maker: SceneMaker,
+        until: int,
+        steps: int,
+        seed: int,
+        report: Callable[[int, float], None],
     ) -> None:
+        """Train up to step `until` of a course of `steps`."""
         losses = lessons(self.network, maker, np.random.default_rng([seed, self.step]))
-        while self.step < steps:
+        while self.step < until:
             with torch.no_grad():
                 loss = next(losses)
             self._descend(loss, self.rate * min((self.step + 1) / WARM_UP, 1, 1.5 * (1 - self.step / steps)))

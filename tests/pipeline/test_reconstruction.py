@@ -1,4 +1,5 @@
 import itertools
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -198,6 +199,18 @@ def test_input_unlike_the_training_set_is_flagged(measurement):
 def test_a_result_that_does_not_fit_the_data_is_flagged(measurement):
     result = clamp.reconstruct(measurement, prior=lambda w: np.roll(w, 5, 0), iterations=1)
     assert any("does not fit" in note for note in result.notes)
+
+
+def test_a_result_that_is_only_dim_is_called_dim(measurement):
+    fitting = clamp.reconstruct(measurement)
+    run = Reconstruction(measurement, clamp.Settings())
+    shape = fitting.volume / (run.scale * run.shape[0])
+    dim = clamp.reconstruct(measurement, prior=lambda w: 0.4 * shape, iterations=1)
+    assert dim.misfit == pytest.approx(fitting.misfit, abs=0.01)
+    assert not any("reflectivity low" in note for note in fitting.notes)
+    assert [int(share) for note in dim.notes for share in re.findall(r"low: here, about (\d+)%", note)] == [
+        pytest.approx(40, abs=5)
+    ]
 
 
 def test_confidence_is_higher_in_better_light():

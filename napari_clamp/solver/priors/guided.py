@@ -5,6 +5,7 @@ import math
 import torch
 from torch import Tensor
 
+from napari_clamp.optics.operator import VOLUME_AXES
 from napari_clamp.solver.evidence import Evidence
 from napari_clamp.solver.network import UNet, from_blocks, to_blocks
 from napari_clamp.solver.precision import network_dtype
@@ -13,6 +14,9 @@ from napari_clamp.solver.problem import Problem
 
 FAINT = 0.02  # below this prediction the prior narrows, down to certainty where it predicts nothing
 PASSES = 5  # after the first
+# The network's errors follow its grid of blocks. Moving the grid at each pass lets the next one see and mend them.
+SHIFTS = ((0, 0, 0), (1, 1, 1), (2, 4, 3), (3, 3, 6), (4, 5, 4), (5, 2, 7))
+Shift = tuple[int, int, int]
 
 
 def guided_network() -> UNet:
@@ -22,22 +26,15 @@ def guided_network() -> UNet:
 class GuidedPrior(PriorAgent):
     """H(w) = max(0, (v w + strength N) / (v + strength)), with N the prediction and v = min(1, N / FAINT).
 
-    For PASSES iterations the network improves N from the evidence formed at N itself, and then N is held.
-    Left to go on, it drifts from its best. Since N never sees sigma2, rho or the strength,
-    retuning those reaches the same equilibrium as a fresh run.
+    For PASSES iterations the network improves N from the evidence formed at N itself, and then N is held
+    at the mean of its last two. Left to go on, it drifts from its best. Since N never sees sigma2, rho or
+    the strength, retuning those reaches the same equilibrium as a fresh run.
     """
 
     def __init__(self, problem: Problem, network: UNet) -> None:
         super().__init__(problem)
         self.network = network
-        self.dtype = network_dtype(problem.average.device)
-        self.average = to_blocks(problem.average)
-        self.level = _local_level(self.average)
-        # Dividing by this keeps a glint within the range that the network knows, and the result linear.
-        self.gain = (1.5 * self.level).clamp(min=1)
         noise = problem.noise.reshape(-1, 1)
-        compressed = torch.log1p(self.average / (0.005 + noise[:, None, None, None])) / 2
-        self.fixed_features = torch.cat([3 * self.average / self.gain, compressed], -1).to(self.dtype)
         known = [math.log(problem.looks) - 1.5, 2 / problem.looks - 0.5, 2 * min(problem.padding, 2.2) - 3.5]
         self.conditions = torch.cat(
             [torch.log10(noise + 1e-4) + 3, *(torch.full_like(noise, value) for value in known)], 1
@@ -61,33 +58,39 @@ class GuidedPrior(PriorAgent):
 
     def __call__(self, w: Tensor, strength: float, evidence: Evidence | None = None) -> Tensor:
         if self.passes_left:
-            self.refresh(evidence)
+            before = self.prediction
+            self.refresh(evidence, SHIFTS[self.passes])
+            if not self.passes_left:
+                self.prediction.lerp_(before, 0.5)
         freedom = (self.prediction / FAINT).clamp_(max=1)
         return torch.lerp(self.prediction, w, freedom.div_(freedom + strength)).clamp_(min=0)
 
-    def refresh(self, evidence: Evidence | None) -> Tensor:
+    def refresh(self, evidence: Evidence | None, shift: Shift = (0, 0, 0)) -> Tensor:
         """Make the next pass; the first takes no evidence. Returns it unclipped: negative where surely empty."""
-        previous = None if evidence is None else to_blocks(evidence.d - self.floor)
-        which_pass = (torch.arange(PASSES + 1, device=self.average.device) == self.passes).float()
+        average = _shifted_blocks(self.problem.average, shift)
+        # Dividing by this keeps a glint within the range that the network knows, and the result linear.
+        gain = (1.5 * local_level(average)).clamp(min=1)
+        d, e = (None, None) if evidence is None else (_shifted_blocks(part, shift) for part in evidence[:2])
+        which_pass = (torch.arange(PASSES + 1, device=average.device) == self.passes).float()
         conditions = torch.cat([self.conditions, which_pass.expand(len(self.conditions), -1)], 1)
-        outputs = self.network(self._features(previous, evidence), conditions)
+        outputs = self.network(self._features(average, gain, d, e), conditions)
         direct, of_average, of_previous = outputs.float().split(8, -1)
-        blocks = torch.addcmul(direct * (0.25 * self.gain), of_average, self.average, value=2)
-        if previous is not None:
-            blocks = blocks.addcmul(of_previous + 0.7, previous)
-        unclipped = from_blocks(blocks, self.problem.average.shape)
+        blocks = torch.addcmul(direct * (0.25 * gain), of_average, average, value=2)
+        if d is not None:
+            blocks = blocks.addcmul(of_previous + 0.7, d - self.floor)
+        unclipped = from_blocks(blocks, self.problem.average.shape).roll([-by for by in shift], VOLUME_AXES)
         self.prediction, self.passes = unclipped.detach().clamp(min=0), self.passes + 1
         return unclipped
 
-    def _features(self, previous: Tensor | None, evidence: Evidence | None) -> Tensor:
+    def _features(self, average: Tensor, gain: Tensor, d: Tensor | None, e: Tensor | None) -> Tensor:
         """The speckle average twice, then the last prediction and e times d to the powers 0, 2 and 1, compressed."""
-        features = self.fixed_features.new_zeros(*self.average.shape[:-1], 48)
-        features[..., :16] = self.fixed_features
-        if previous is not None and evidence is not None:
-            d, e = previous + self.floor, to_blocks(evidence.e)
-            features[..., 16:24] = (previous * (2 / self.gain)).log1p_().mul_(2)
+        features = average.new_zeros(*average.shape[:-1], 48, dtype=network_dtype(average.device))
+        features[..., :8] = average * (3 / gain)
+        features[..., 8:16] = (average / (0.005 + self.problem.noise.reshape(-1, 1, 1, 1, 1))).log1p_().mul_(0.5)
+        if d is not None and e is not None:
+            features[..., 16:24] = (d - self.floor).mul_(2 / gain).log1p_().mul_(2)
             features[..., 24:32] = torch.log1p(e).mul_(0.5)
-            features[..., 32:40] = (e * d).mul_(d).mul_(8 / self.gain).log1p_()
+            features[..., 32:40] = (e * d).mul_(d).mul_(8 / gain).log1p_()
             features[..., 40:48] = (e * d).mul_(4).log1p_()
         return features
 
@@ -100,9 +103,13 @@ class FirstPassPrior(GuidedPrior):
         return 0
 
 
-def _local_level(blocks: Tensor) -> Tensor:
+def local_level(blocks: Tensor) -> Tensor:
     """The mean of the brightest block next to each."""
     level = blocks.mean(-1, keepdim=True)
     for axis in (1, 2, 3):
         level = torch.maximum(level, torch.maximum(level.roll(1, axis), level.roll(-1, axis)))
     return level
+
+
+def _shifted_blocks(volume: Tensor, shift: Shift) -> Tensor:
+    return to_blocks(volume.roll(shift, VOLUME_AXES) if any(shift) else volume)
