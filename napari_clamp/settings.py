@@ -26,9 +26,9 @@ class Tuning(NamedTuple):
 # A method's first prior is its default. Where iterating on loses quality, the ceiling is where it peaks.
 TUNINGS: dict[Method, dict[Prior, Tuning]] = {
     "clamp": {
-        "guided": Tuning(0.003, 1.0, 100, 0.02, 2),
+        "guided": Tuning(0.003, 1.0, 100, 0.003, 2),
         "denoiser": Tuning(0.1, 1.0, 6, 0.005, 18),
-        "tv": Tuning(0.05, 0.03, 25, 0.003, 9),
+        "tv": Tuning(0.05, 0.03, 30, 0.005, 9),
         "l21": Tuning(0.03, 0.012, 12, 0.001, 9),
         "none": Tuning(0.03, 1.0, 9, 0.0, 9),
     },

@@ -23,6 +23,8 @@ _ALL_PARTS = {**PARTS, VIEWER: "how fast the dock opens, how long it holds the w
 _XVFB = ("xvfb-run", "--auto-servernum", "--server-args", "-screen 0 1440x900x24", "env", "QT_QPA_PLATFORM=xcb")
 _MEASURE_VIEWER = """
 import json, pathlib, sys
+from napari_clamp.solver.allocator import keep_freed_memory
+keep_freed_memory()
 from napari_clamp.viewer.benchmark import measure_viewer
 pathlib.Path(sys.argv[1]).write_text(json.dumps(measure_viewer(int(sys.argv[2]))))
 """

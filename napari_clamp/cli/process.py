@@ -38,10 +38,15 @@ def owning() -> Iterator[Ending]:
     yield ending
 
 
+def tune_allocator() -> None:
+    if _owned:
+        keep_freed_memory()
+
+
 def prepare_to_solve() -> None:
     """Begin to load torch, so that it overlaps with reading the input, and a refusal does not wait for it."""
     if _owned:
-        keep_freed_memory()
+        tune_allocator()
         # NumPy gives up the interpreter lock at every call, and would wait 5 ms each time to get it back.
         sys.setswitchinterval(0.0002)
         threading.Thread(target=_import_torch, daemon=True).start()

@@ -48,6 +48,8 @@ def has_qt() -> bool:
 
 
 def open_window(file: Path | None, demo: bool = False) -> None:
+    process.tune_allocator()
+
     from napari_clamp.viewer.launch import launch
 
     process.settle()

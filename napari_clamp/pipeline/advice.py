@@ -51,7 +51,7 @@ def after_solving(settings: Settings, volume: np.ndarray, misfit: float, brightn
     if settings.method == "speckle-average":
         return []
     notes = []
-    if settings.prior in LEARNED and _thickness(volume) > 4 * settings.q + 2:
+    if settings.prior in LEARNED and _thickness(volume) > 2 * settings.q + 3:
         notes.append(
             "This is outside what the network was trained for: the returns are spread through depth, "
             f"as from fog or a moving target, and it knows surfaces. {CLASSICAL}"

@@ -19,11 +19,12 @@ class Clamp:
     def step(self, sigma2: float, rho: float, strength: float) -> Tensor:
         """One Douglas-Rachford step. Returns the convergence error and the mu-residual, still on the device."""
         evidence = self.source(self.prior.anchor(self.estimate, self.fitted) + self.prior.floor)
-        fitted = self._data_agent(self.estimate + self.dual, evidence, sigma2)
-        relaxed = torch.lerp(self.estimate, fitted, 2 * rho)
-        estimate = self.prior(relaxed - self.dual, strength, evidence)
+        before = self.prior.learn(evidence, self.estimate)
+        fitted = self._data_agent(before + self.dual, evidence, sigma2)
+        relaxed = torch.lerp(before, fitted, 2 * rho)
+        estimate = self.prior(relaxed - self.dual, strength)
         dual = self.dual + estimate - relaxed
-        error = torch.dist(fitted, estimate) / (2 * estimate.norm()).clamp(min=1e-12)
+        error = _disagreement(fitted, estimate, consensus=torch.lerp(before, relaxed, 0.5))
         # Only now, so that an interrupted step changes nothing.
         self.estimate, self.fitted, self.dual = estimate, fitted, dual
         return torch.stack([error, evidence.mu_residual])
@@ -34,3 +35,9 @@ class Clamp:
         fitted = convex_surrogate_prox(v + floor, s, e * d * d, sigma2).sub_(floor).clamp_(min=0)
         # What the prior rules out is empty at equilibrium. Saying so here too spares a long wait for the dual.
         return self.prior.confine(fitted)
+
+
+def _disagreement(fitted: Tensor, estimate: Tensor, consensus: Tensor) -> Tensor:
+    """The paper's |F(w) - G(w)| / |G(w)|. Two outputs can agree and still drift: against their inputs, that shows."""
+    squares = torch.dist(fitted, consensus).square() + torch.dist(estimate, consensus).square()
+    return (squares / 2).sqrt() / consensus.norm().clamp(min=1e-12)

@@ -114,6 +114,7 @@ class UNet(nn.Module):
     def __init__(self, inputs: int, outputs: int, conditions: int, widths: tuple[int, int, int]) -> None:
         super().__init__()
         fine, middle, coarse = widths
+        self.inputs, self.conditions = inputs, conditions
         self.context = nn.Sequential(nn.Linear(conditions, 32), nn.SiLU())
         self.stem, self.bypass = _Modulated(8 * inputs, fine), _Convolution(8 * inputs, fine, gain=0.5)
         self.fine_in = _Convolution(fine, fine, 3)

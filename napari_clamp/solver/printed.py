@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from napari_clamp.optics.operator import power
-from napari_clamp.solver.mace import MajorizedMACE
+from napari_clamp.solver.mace import Agent, MajorizedMACE
 from napari_clamp.solver.priors.base import PriorAgent
 from napari_clamp.solver.problem import Checkpoint, Problem
 from napari_clamp.solver.proximal import em_surrogate_prox, quadratic_surrogate_prox
@@ -70,7 +70,7 @@ class PrintedClamp:
         self.means = [(PosteriorMean if aperture else ClosedFormMean)(problem, look) for look in problem.samples]
         if start is None:
             start = problem.average * (problem.alpha if aperture else 1)
-        agents = [*(functools.partial(self._data_agent, mean) for mean in self.means), self._prior_agent]
+        agents: list[Agent] = [*(functools.partial(self._data_agent, mean) for mean in self.means), self._prior_agent]
         self.mace = MajorizedMACE(agents, start, [1.0] * problem.looks + [problem.looks])
         self.iteration = 1
 

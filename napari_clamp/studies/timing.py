@@ -49,8 +49,8 @@ def _floor(shape: tuple[int, int, int], samples_shape: tuple[int, ...], probes: 
     looks, _, height, width = samples_shape
     network = load_network("guided", device=device)
     blocks = [4 * math.ceil(side / 8) for side in shape]
-    features = torch.rand(1, *blocks, network.bypass.kernel.shape[1], device=device).to(network_dtype(device))
-    conditions = torch.zeros(1, network.context[0].in_features, device=device)
+    features = torch.rand(1, *blocks, 8 * network.inputs, device=device).to(network_dtype(device))
+    conditions = torch.zeros(1, network.conditions, device=device)
     columns = torch.randn(height, width, shape[0], dtype=torch.complex64, device=device)
     slices = torch.randn(shape, dtype=torch.complex64, device=device)
 

@@ -66,7 +66,8 @@ def denoiser_lessons(network: UNet, maker: SceneMaker, rng: np.random.Generator)
     while True:
         scenes, shape = draw_scenes(maker, rng)
         truth = torch.stack([voxelize(scene, shape).clamp(max=4) * np.exp(rng.normal(0, 0.35)) for scene in scenes])
-        strength = torch.tensor(np.exp(rng.uniform(*np.log(TRAINED_STRENGTHS), len(scenes))), dtype=torch.float32)
+        weakest, strongest = np.log(TRAINED_STRENGTHS)
+        strength = torch.tensor(np.exp(rng.uniform(weakest, strongest, len(scenes))), dtype=torch.float32)
         noise = torch.randn(truth.shape, generator=generator) * (NOISE_AT_UNIT_STRENGTH * strength.view(-1, 1, 1, 1))
         with torch.enable_grad():
             loss = _loss(denoise(network, truth + noise, strength), truth)

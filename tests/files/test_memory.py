@@ -37,7 +37,7 @@ def test_a_huge_flat_stack_is_refused_before_its_looks_are_asked_for(tmp_path, e
 
 
 def test_what_is_said_to_fit_does_fit(eight_gigabytes):
-    shape, settings = (20, 64, 400, 400), Settings(method="clamp-paper")
+    shape, settings = (20, 64, 340, 340), Settings(method="clamp-paper")
     with pytest.raises(InputError) as caught:
         memory.check_fits(shape, 2, settings, 0.25)
     message = str(caught.value)

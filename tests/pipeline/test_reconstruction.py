@@ -125,6 +125,22 @@ def test_retuning_ends_where_a_fresh_run_does(measurement, gain, prior, change, 
     assert gain(run.volume()) == pytest.approx(gain(clamp.reconstruct(measurement, settings, **change).volume), abs=0.3)
 
 
+@pytest.mark.parametrize("change", [{"strength": 0.1}, {"sigma2": 0.1}])
+def test_retuning_agrees_with_a_fresh_run_at_the_default_tolerance_too(measurement, gain, change):
+    run = finished(measurement)
+    run.retune(clamp.Settings(**change))
+    run.run()
+    assert gain(run.volume()) == pytest.approx(gain(finished(measurement, **change).volume()), abs=0.3)
+
+
+def test_agents_that_agree_but_still_drift_have_not_converged(measurement):
+    run = finished(measurement, prior="none", iterations=3)  # the prior repeats the data agent's output
+    before, row = run.volume(), run.step()
+    assert row.convergence_error == pytest.approx(
+        np.linalg.norm(run.volume() - before) / np.linalg.norm(before) / 2, 0.1
+    )
+
+
 def test_changing_q_restarts_from_the_estimate_at_the_same_brightness(measurement):
     run = finished(measurement)
     run.retune(clamp.Settings(q=1.5))

@@ -28,9 +28,13 @@ class PriorAgent(ABC):
         """Where the likelihood's next surrogate is formed. The paper takes the data agent's last output."""
         return data_output
 
+    def learn(self, evidence: Evidence, estimate: Tensor) -> Tensor:
+        """Form the prior afresh from the evidence, and return the estimate, moved as far as the prior has."""
+        return estimate
+
     def confine(self, volume: Tensor) -> Tensor:
         """Clear, in place, the voxels that this prior rules out."""
         return volume
 
     @abstractmethod
-    def __call__(self, w: Tensor, strength: float, evidence: Evidence | None = None) -> Tensor: ...
+    def __call__(self, w: Tensor, strength: float) -> Tensor: ...

@@ -3,7 +3,6 @@
 import torch
 from torch import Tensor
 
-from napari_clamp.solver.evidence import Evidence
 from napari_clamp.solver.network import UNet, from_blocks, to_blocks
 from napari_clamp.solver.precision import network_dtype
 from napari_clamp.solver.priors.base import PriorAgent
@@ -36,7 +35,7 @@ class DenoiserPrior(PriorAgent):
         super().__init__(problem)
         self.network, self.peak = network, peak
 
-    def __call__(self, w: Tensor, strength: float, evidence: Evidence | None = None) -> Tensor:
+    def __call__(self, w: Tensor, strength: float) -> Tensor:
         # Beyond the noise that it was trained on, scaling the volume stands in for the rest.
         trained = min(max(strength, TRAINED_STRENGTHS[0]), TRAINED_STRENGTHS[1])
         scale = self.peak * strength / trained

@@ -56,12 +56,17 @@ class GuidedPrior(PriorAgent):
     def confine(self, volume: Tensor) -> Tensor:
         return volume.mul_(self.first_guess() > 0)
 
-    def __call__(self, w: Tensor, strength: float, evidence: Evidence | None = None) -> Tensor:
-        if self.passes_left:
-            before = self.prediction
-            self.refresh(evidence, SHIFTS[self.passes])
-            if not self.passes_left:
-                self.prediction.lerp_(before, 0.5)
+    def learn(self, evidence: Evidence, estimate: Tensor) -> Tensor:
+        if not self.passes_left:
+            return estimate
+        before = self.prediction
+        self.refresh(evidence, SHIFTS[self.passes])
+        if not self.passes_left:
+            self.prediction.lerp_(before, 0.5)
+        # Left behind, the estimate would catch up only as fast as the strength allows.
+        return self.confine((estimate + self.prediction).sub_(before).clamp_(min=0))
+
+    def __call__(self, w: Tensor, strength: float) -> Tensor:
         freedom = (self.prediction / FAINT).clamp_(max=1)
         return torch.lerp(self.prediction, w, freedom.div_(freedom + strength)).clamp_(min=0)
 

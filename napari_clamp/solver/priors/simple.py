@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 
 from napari_clamp.errors import InputError
-from napari_clamp.solver.evidence import Evidence
 from napari_clamp.solver.priors.base import PriorAgent
 from napari_clamp.solver.problem import Problem
 
@@ -18,14 +17,14 @@ VolumeFilter = Callable[[np.ndarray], Any]
 class NoPrior(PriorAgent):
     """Only that reflectivity is not negative."""
 
-    def __call__(self, w: Tensor, strength: float, evidence: Evidence | None = None) -> Tensor:
+    def __call__(self, w: Tensor, strength: float) -> Tensor:
         return w.clamp(min=0)
 
 
 class MixedNormPrior(PriorAgent):
     """l2 over each (y, x) slice and l1 over depth: every slice's root mean square shrinks by the strength."""
 
-    def __call__(self, w: Tensor, strength: float, evidence: Evidence | None = None) -> Tensor:
+    def __call__(self, w: Tensor, strength: float) -> Tensor:
         r = w.clamp(min=0)
         size = r.square().mean((-2, -1), keepdim=True).sqrt()
         return r.mul_(1 - strength / size.clamp(min=strength))
@@ -38,7 +37,7 @@ class CustomPrior(PriorAgent):
         super().__init__(problem)
         self.function = function
 
-    def __call__(self, w: Tensor, strength: float, evidence: Evidence | None = None) -> Tensor:
+    def __call__(self, w: Tensor, strength: float) -> Tensor:
         answer = self.function(w.cpu().numpy().copy())
         r = np.array(answer.detach().cpu().numpy() if isinstance(answer, Tensor) else answer, np.float32)
         if r.shape != w.shape:

@@ -3,7 +3,6 @@
 import torch
 from torch import Tensor
 
-from napari_clamp.solver.evidence import Evidence
 from napari_clamp.solver.priors.base import PriorAgent
 from napari_clamp.solver.problem import Problem
 
@@ -20,7 +19,7 @@ class TotalVariationPrior(PriorAgent):
         super().__init__(problem)
         self.flow = torch.zeros(3, *problem.average.shape, device=problem.average.device)
 
-    def __call__(self, w: Tensor, strength: float, evidence: Evidence | None = None) -> Tensor:
+    def __call__(self, w: Tensor, strength: float) -> Tensor:
         for _ in range(STEPS):
             r = self._primal(w, strength)
             for axis, flow in enumerate(self.flow):
