@@ -40,6 +40,11 @@ TUNINGS: dict[Method, dict[Prior, Tuning]] = {
     },
     "speckle-average": {"none": Tuning(0.01, 1.0, 0, 0.0, 0)},
 }
+# With no aperture model, the denoiser has done what it can almost at once.
+APERTURE_FREE_DENOISER: dict[Method, Tuning] = {
+    "clamp": Tuning(0.003, 1.3, 2, 0.005, 0),
+    "clamp-paper": Tuning(0.001, 1.3, 2, 0.001, 0),
+}
 
 
 def _field(default: Any, stage: Stage, description: str, unit: str = "", **limits: Any) -> Any:
@@ -118,6 +123,8 @@ class Settings(BaseModel):
         tunings = TUNINGS[self.method]
         prior = next(iter(tunings)) if self.prior is None or self.method == "speckle-average" else self.prior
         tuning = tunings["tv" if prior == "custom" else prior]
+        if prior == "denoiser" and not self.aperture:
+            tuning = APERTURE_FREE_DENOISER[self.method]
         unset = {name: value for name, value in tuning._asdict().items() if getattr(self, name) is None}
         return self.replace(prior=prior, **unset)
 

@@ -74,7 +74,7 @@ def build_prior(problem: Problem, settings: Settings, custom: VolumeFilter | Non
     if name == "guided" and not settings.aperture:
         return FirstPassPrior(problem, network)
     if settings.method == "clamp-paper" and settings.aperture:
-        return DenoiserPrior(problem, network, peak=problem.alpha)  # the printed algorithm's volume is that much dimmer
+        return DenoiserPrior(problem, network, peak=max(0.1, problem.alpha / 3))  # its volume is about that dim
     return PRIORS[name](problem, network)
 
 

@@ -105,7 +105,8 @@ def _results(page: Report, entries: dict[tuple[str, float], Entry], truth: np.nd
     page.table("results", *table(list(entries.values())))
     for name, shown in (("maps", methods[:4]), ("maps-continued", methods[4:])):
         if shown:
-            reference = truth_panel(truth, entries[shown[-1], QS[-1]].result)
+            brightest = max((entries[m, QS[-1]].result for m in shown), key=lambda result: result.volume.max())
+            reference = truth_panel(truth, brightest)
             rows = [[None if q != QS[0] else reference, *(_panel(entries[m, q]) for m in shown)] for q in QS]
             page.figure(name, "Depth and reflectivity at each q", _map_figure(rows))
     for key in _PUBLISHED:

@@ -18,6 +18,11 @@ POOL = 32
 HAZE_PENALTY = 0.002
 
 
+class _InTraining(GuidedPrior):
+    floor = 0.003
+    unit = 1.0
+
+
 def _loss(prediction: Tensor, truth: Tensor, weight: Tensor | float = 1.0) -> Tensor:
     """The mean over scenes of the log of the squared error: a decibel counts the same in each.
 
@@ -35,7 +40,7 @@ def _loss(prediction: Tensor, truth: Tensor, weight: Tensor | float = 1.0) -> Te
 def _one_run(network: UNet, maker: SceneMaker, rng: np.random.Generator, shifted: bool) -> Iterator[Tensor]:
     """The loss of each pass of one reconstruction. No gradient flows from a pass to the one before."""
     problem, truth = record_batch(maker, rng)
-    prior = GuidedPrior(problem, network)
+    prior = _InTraining(problem, network)
     source = ProbedEvidence(problem, probes=0, seed=0)  # the network reads e, and not s
     # Dim surfaces count for more, and glints for less. The weight depends on the input alone, so adds no bias.
     average = to_blocks(problem.average)

@@ -16,6 +16,7 @@ FAINT = 0.02  # below this prediction the prior narrows, down to certainty where
 PASSES = 5  # after the first
 # The network's errors follow its grid of blocks. Moving the grid at each pass lets the next one see and mend them.
 SHIFTS = ((0, 0, 0), (1, 1, 1), (2, 4, 3), (3, 3, 6), (4, 5, 4), (5, 2, 7))
+AVERAGED = 4  # the last passes, whose mean is held
 Shift = tuple[int, int, int]
 
 
@@ -27,19 +28,24 @@ class GuidedPrior(PriorAgent):
     """H(w) = max(0, (v w + strength N) / (v + strength)), with N the prediction and v = min(1, N / FAINT).
 
     For PASSES iterations the network improves N from the evidence formed at N itself, and then N is held
-    at the mean of its last two. Left to go on, it drifts from its best. Since N never sees sigma2, rho or
+    at the mean of its last few. Left to go on, it drifts from its best. Since N never sees sigma2, rho or
     the strength, retuning those reaches the same equilibrium as a fresh run.
     """
+
+    # Training has a floor of 0.003 and a unit of 1. On whole, detailed scenes the network does better with these.
+    floor = 0.013
+    unit = 1.3  # the reflectivity that the network sees as 1
 
     def __init__(self, problem: Problem, network: UNet) -> None:
         super().__init__(problem)
         self.network = network
-        noise = problem.noise.reshape(-1, 1)
+        self.noise = noise = problem.noise.reshape(-1, 1) / self.unit
         known = [math.log(problem.looks) - 1.5, 2 / problem.looks - 0.5, 2 * min(problem.padding, 2.2) - 3.5]
         self.conditions = torch.cat(
             [torch.log10(noise + 1e-4) + 3, *(torch.full_like(noise, value) for value in known)], 1
         )
         self.passes = 0
+        self._mean: Tensor | float = 0.0
 
     @property
     def passes_left(self) -> int:
@@ -61,8 +67,10 @@ class GuidedPrior(PriorAgent):
             return estimate
         before = self.prediction
         self.refresh(evidence, SHIFTS[self.passes])
-        if not self.passes_left:
-            self.prediction.lerp_(before, 0.5)
+        if self.passes_left < AVERAGED:
+            self._mean = mean = self.prediction / AVERAGED + self._mean
+            if not self.passes_left:
+                self.prediction = mean
         # Left behind, the estimate would catch up only as fast as the strength allows.
         return self.confine((estimate + self.prediction).sub_(before).clamp_(min=0))
 
@@ -72,18 +80,19 @@ class GuidedPrior(PriorAgent):
 
     def refresh(self, evidence: Evidence | None, shift: Shift = (0, 0, 0)) -> Tensor:
         """Make the next pass; the first takes no evidence. Returns it unclipped: negative where surely empty."""
-        average = _shifted_blocks(self.problem.average, shift)
+        average = _shifted_blocks(self.problem.average, shift).div_(self.unit)
         # Dividing by this keeps a glint within the range that the network knows, and the result linear.
         gain = (1.5 * local_level(average)).clamp(min=1)
-        d, e = (None, None) if evidence is None else (_shifted_blocks(part, shift) for part in evidence[:2])
+        d = None if evidence is None else _shifted_blocks(evidence.d, shift).div_(self.unit)
+        e = None if evidence is None else _shifted_blocks(evidence.e, shift).mul_(self.unit)
         which_pass = (torch.arange(PASSES + 1, device=average.device) == self.passes).float()
         conditions = torch.cat([self.conditions, which_pass.expand(len(self.conditions), -1)], 1)
         outputs = self.network(self._features(average, gain, d, e), conditions)
         direct, of_average, of_previous = outputs.float().split(8, -1)
         blocks = torch.addcmul(direct * (0.25 * gain), of_average, average, value=2)
         if d is not None:
-            blocks = blocks.addcmul(of_previous + 0.7, d - self.floor)
-        unclipped = from_blocks(blocks, self.problem.average.shape).roll([-by for by in shift], VOLUME_AXES)
+            blocks = blocks.addcmul(of_previous + 0.7, d - self.floor / self.unit)
+        unclipped = from_blocks(blocks * self.unit, self.problem.average.shape).roll([-by for by in shift], VOLUME_AXES)
         self.prediction, self.passes = unclipped.detach().clamp(min=0), self.passes + 1
         return unclipped
 
@@ -91,9 +100,9 @@ class GuidedPrior(PriorAgent):
         """The speckle average twice, then the last prediction and e times d to the powers 0, 2 and 1, compressed."""
         features = average.new_zeros(*average.shape[:-1], 48, dtype=network_dtype(average.device))
         features[..., :8] = average * (3 / gain)
-        features[..., 8:16] = (average / (0.005 + self.problem.noise.reshape(-1, 1, 1, 1, 1))).log1p_().mul_(0.5)
+        features[..., 8:16] = (average / (0.005 + self.noise[:, None, None, None])).log1p_().mul_(0.5)
         if d is not None and e is not None:
-            features[..., 16:24] = (d - self.floor).mul_(2 / gain).log1p_().mul_(2)
+            features[..., 16:24] = (d - self.floor / self.unit).mul_(2 / gain).log1p_().mul_(2)
             features[..., 24:32] = torch.log1p(e).mul_(0.5)
             features[..., 32:40] = (e * d).mul_(d).mul_(8 / gain).log1p_()
             features[..., 40:48] = (e * d).mul_(4).log1p_()
@@ -117,4 +126,4 @@ def local_level(blocks: Tensor) -> Tensor:
 
 
 def _shifted_blocks(volume: Tensor, shift: Shift) -> Tensor:
-    return to_blocks(volume.roll(shift, VOLUME_AXES) if any(shift) else volume)
+    return to_blocks(volume.roll(shift, VOLUME_AXES))
