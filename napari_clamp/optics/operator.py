@@ -27,17 +27,28 @@ class LidarOperator:
         self._padded = torch.empty(0)
 
     def forward(self, field: Tensor) -> Tensor:
-        frames, height, width = self.window
-        slices = torch.fft.fft2(field, norm="ortho")[..., :height, :width]
-        return torch.fft.fft(slices, dim=-3, norm="ortho")[..., :frames, :, :] * self.aperture
+        return self.to_frames(self.to_pupil(field))
 
     def adjoint(self, samples: Tensor) -> Tensor:
-        _, height, width = self.window
-        padded_shape = (*samples.shape[:-3], *self.shape)
+        return self.to_image(self.to_depth(samples))
+
+    def to_pupil(self, slices: Tensor) -> Tensor:
+        """The first half of forward, which takes each depth by itself."""
+        return torch.fft.fft2(slices, norm="ortho")[..., : self.window[1], : self.window[2]]
+
+    def to_frames(self, pupils: Tensor) -> Tensor:
+        return torch.fft.fft(pupils, dim=-3, norm="ortho")[..., : self.window[0], :, :] * self.aperture
+
+    def to_depth(self, samples: Tensor) -> Tensor:
+        return torch.fft.ifft(samples * self.aperture, self.shape[0], -3, "ortho")
+
+    def to_image(self, pupils: Tensor) -> Tensor:
+        """The second half of adjoint, which takes each depth by itself."""
+        padded_shape = (*pupils.shape[:-2], *self.shape[1:])
         # Only the corner is ever written, so the zeros round it last from call to call.
         if self._padded.shape != padded_shape:
-            self._padded = samples.new_zeros(padded_shape)
-        self._padded[..., :height, :width] = torch.fft.ifft(samples * self.aperture, self.shape[0], -3, "ortho")
+            self._padded = pupils.new_zeros(padded_shape)
+        self._padded[..., : self.window[1], : self.window[2]] = pupils
         return torch.fft.ifft2(self._padded, norm="ortho")
 
     @property

@@ -7,7 +7,9 @@ With d the guess plus a floor, and S = A diag(d) Aᴴ + noise I,
 and the gradient of the mean negative log likelihood is s - e.
 """
 
+import itertools
 import math
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Protocol
 
 import torch
@@ -16,6 +18,7 @@ from torch import Tensor
 from napari_clamp.files.memory import KEPT_BYTES
 from napari_clamp.optics.operator import VOLUME_AXES
 from napari_clamp.solver.problem import Checkpoint, Problem, pupil_power
+from napari_clamp.solver.slabs import Slab, cut, doubled, pairs, unpaired
 
 TINY = 1e-30
 
@@ -33,6 +36,29 @@ class EvidenceSource(Protocol):
     def __call__(self, d: Tensor) -> Evidence: ...
 
 
+class _Covariance:
+    """S, as A diag(d - base) Aᴴ + (base + noise) I. Its first term needs only the lit slabs."""
+
+    def __init__(self, problem: Problem, d: Tensor) -> None:
+        self.operator = problem.operator
+        self.base, self.lit, self.dark = cut(d)
+        self.diagonal = problem.noise + self.base
+        self.excess = {slab: doubled(slab.of(d) - self.base) for slab in self.lit}
+
+    def spread(self, samples: Tensor, slabs: list[Slab]) -> Iterator[tuple[Slab, Tensor]]:
+        """Aᴴ samples in these slabs, as real pairs."""
+        if slabs:
+            pupils = self.operator.to_depth(samples)
+            yield from ((slab, pairs(self.operator.to_image(slab.of(pupils)))) for slab in slabs)
+
+    def gather(self, fields: Iterable[tuple[Slab, Tensor]], like: Tensor) -> Tensor:
+        """A field, for one that is zero outside the slabs given."""
+        pupils = like.new_zeros(*like.shape[:-3], self.operator.shape[0], *like.shape[-2:])
+        for slab, field in fields:
+            slab.of(pupils).copy_(self.operator.to_pupil(unpaired(field)))
+        return self.operator.to_frames(pupils)
+
+
 class ProbedEvidence:
     """Keeps u = S⁻¹ y for each look, and refines it by warm-started conjugate gradients in the pupil.
 
@@ -47,75 +73,92 @@ class ProbedEvidence:
         device, shape = problem.samples.device, problem.average.shape
         generator = torch.Generator().manual_seed(seed)
         angles = torch.rand(probes, *shape, generator=generator).to(device).mul_(2 * math.pi)
-        self.phases = torch.view_as_real(torch.complex(angles.cos(), angles.sin_()))
+        self.phases = torch.complex(angles.cos(), angles.sin_())
         hiss = torch.randn(probes, *problem.samples.shape[1:], dtype=torch.complex64, generator=generator).to(device)
         self.probe_noise = hiss * problem.noise.sqrt() * problem.operator.aperture
+        self.uniform_probes = torch.empty_like(hiss)  # A g
+        for probe in range(probes):
+            self.uniform_probes[probe] = problem.operator.forward(self.phases[probe])
         self.u = torch.zeros(problem.looks + probes, *problem.samples.shape[1:], dtype=hiss.dtype, device=device)
-        # Aᴴ u, as real pairs: multiplying those by a real volume is several times faster.
-        # Keeping it saves one transform in five, which is worth only so much memory.
-        keep = 8 * len(self.u) * shape.numel() <= KEPT_BYTES
-        self.back = torch.zeros(len(self.u), *shape, 2, device=device) if keep else None
+        # Aᴴ u in the lit slabs, by range of looks. Keeping it saves one transform in five, which is worth only so much.
+        self.keeps = 8 * len(self.u) * shape.numel() <= KEPT_BYTES
+        self.kept: dict[tuple[int, int], dict[Slab, Tensor]] = {}
 
     def __call__(self, d: Tensor) -> Evidence:
-        problem, d_pairs = self.problem, _pairs(d)
-        e, residual = self._mean_square(0, problem.samples, d_pairs, None)
+        problem, covariance = self.problem, _Covariance(self.problem, d)
+        if any(stop - start > self.looks_at_once for start, stop in self.kept):
+            self.kept.clear()
+        e, residual = self._mean_square(0, problem.samples, covariance, {})
         if self.probes:
-            s, _ = self._mean_square(problem.looks, self.probe_noise, d_pairs, _pairs(d.sqrt()))
+            root = math.sqrt(covariance.base)
+            amplitudes = {slab: doubled(slab.of(d).sqrt() - root) for slab in covariance.lit}
+            outside = self.probe_noise + root * self.uniform_probes
+            s, _ = self._mean_square(problem.looks, outside, covariance, amplitudes)
         else:
             s = problem.alpha / (problem.alpha * d + problem.noise)
         self.cold = False
         return Evidence(d, e, s, residual)
 
-    def _mean_square(self, first: int, samples: Tensor, d_pairs: Tensor, root: Tensor | None) -> tuple[Tensor, Tensor]:
-        """Over the real looks or, given the root of d, over the probes. Also their mean residual."""
-        squares, residuals = torch.zeros_like(d_pairs), []
+    def _mean_square(
+        self, first: int, samples: Tensor, covariance: _Covariance, amplitudes: dict[Slab, Tensor]
+    ) -> tuple[Tensor, Tensor]:
+        """Over the real looks or, given what the lit slabs add to them, the probes. Also their mean residual."""
+        *shape, width = self.problem.average.shape
+        squares, residuals = torch.zeros(*shape, 2 * width, device=samples.device), []
         for start in range(0, len(samples), self.looks_at_once):
             self.checkpoint()
-            part = slice(start, min(start + self.looks_at_once, len(samples)))
-            u = self.u[first:][part]
-            back = (
-                torch.view_as_real(self.problem.operator.adjoint(u)) if self.back is None else self.back[first:][part]
-            )
-            field = back * d_pairs
-            if root is not None:
-                field.addcmul_(self.phases[part], root, value=-1)
-            residuals.append(self._refine(samples[part], u, back, field, d_pairs))
-            for look in back:
-                squares.addcmul_(look, look, value=1 / len(samples))
-        return squares[..., 0] + squares[..., 1], torch.cat(residuals).mean()
+            stop = min(start + self.looks_at_once, len(samples))
+            u = self.u[first + start : first + stop]
+            # Taken out while in use, so that a failure midway leaves nothing stale.
+            kept = self.kept.pop((first + start, first + stop), {})
+            back = {slab: kept[slab] for slab in covariance.lit if slab in kept}
+            back.update(covariance.spread(u, [slab for slab in covariance.lit if slab not in kept]))
+            fields = ((slab, back[slab] * covariance.excess[slab]) for slab in back)
+            if amplitudes:
+                phases = pairs(self.phases[start:stop])
+                fields = ((slab, field.addcmul_(slab.of(phases), amplitudes[slab], value=-1)) for slab, field in fields)
+            unexplained = samples[start:stop] - covariance.gather(fields, u) - covariance.diagonal * u
+            size = self._refine(unexplained, u, back, covariance)
+            residuals.append((size / pupil_power(samples[start:stop]).clamp(min=TINY)).sqrt())
+            for slab, looks in itertools.chain(back.items(), covariance.spread(u, covariance.dark)):
+                for look in looks:
+                    slab.of(squares).addcmul_(look, look, value=1 / len(samples))
+            if self.keeps:
+                self.kept[first + start, first + stop] = back
+        return squares[..., ::2] + squares[..., 1::2], torch.cat(residuals).mean()
 
-    def _refine(self, samples: Tensor, u: Tensor, back: Tensor, field: Tensor, d_pairs: Tensor) -> Tensor:
-        """Improve u and `back` in place, using up `field`.
+    def _refine(self, residual: Tensor, u: Tensor, back: dict[Slab, Tensor], covariance: _Covariance) -> Tensor:
+        """Improve u and `back` in place, given y - S u.
 
-        Returns |y - S u| / |y| before the last step: after it, that would cost another transform.
+        Returns |y - S u|² before the last step: after it, that would cost another transform.
         """
-        operator, noise, steps = self.problem.operator, self.problem.noise, 4 if self.cold else 2
-        residual = samples - operator.forward(torch.view_as_complex(field)) - noise * u
-        direction, size = residual, pupil_power(residual)
+        direction, size, steps = residual, pupil_power(residual), 4 if self.cold else 2
         for step in range(steps):
-            spread = torch.view_as_real(operator.adjoint(direction))
-            torch.mul(spread, d_pairs, out=field)
+            spread: dict[Slab, Tensor] = {}
+            fields = (
+                (slab, spread.setdefault(slab, field) * covariance.excess[slab])
+                for slab, field in covariance.spread(direction, covariance.lit)
+            )
             if step < steps - 1:
-                image = operator.forward(torch.view_as_complex(field)).add_(noise * direction)
-                curvature = _dot(torch.view_as_real(direction) * torch.view_as_real(image))
+                image = covariance.gather(fields, u).add_(covariance.diagonal * direction)
+                curvature = _total(pairs(direction) * pairs(image))
             else:
-                curvature = _dot(field.mul_(spread)) + noise * pupil_power(direction)
+                curvature = covariance.diagonal * pupil_power(direction)
+                for slab, field in fields:
+                    curvature += _total(field.mul_(spread[slab]))
             length = size / curvature.clamp(min=TINY)
-            torch.view_as_real(u).addcmul_(torch.view_as_real(direction), length[..., None])
-            back.addcmul_(spread, length[..., None])
+            pairs(u).addcmul_(pairs(direction), length)
+            for slab, field in spread.items():
+                back[slab].addcmul_(field, length)
             if step < steps - 1:
                 residual = residual - length * image
                 size, before = pupil_power(residual), size
                 direction = residual + direction * (size / before.clamp(min=TINY))
-        return (size / pupil_power(samples).clamp(min=TINY)).sqrt()
+        return size
 
 
-def _pairs(volume: Tensor) -> Tensor:
-    return torch.view_as_real(torch.complex(volume, volume))
-
-
-def _dot(products: Tensor) -> Tensor:
-    return products.flatten(-2).sum(VOLUME_AXES, keepdim=True)
+def _total(products: Tensor) -> Tensor:
+    return products.sum(VOLUME_AXES, keepdim=True)
 
 
 class ApertureFreeEvidence:

@@ -29,13 +29,16 @@ def unfold(blocks: Tensor) -> Tensor:
 
 
 def to_blocks(volume: Tensor) -> Tensor:
-    """Fold a (..., z, y, x) volume, first continuing it periodically to a size that the network takes."""
+    """Fold a float32 (..., z, y, x) volume, first continuing it periodically to a size that the network takes."""
     volume = volume.reshape(-1, *volume.shape[-3:])
     for axis in (1, 2, 3):
         size = volume.shape[axis]
         if size % BLOCK:
             volume = volume.index_select(axis, torch.arange(size + -size % BLOCK, device=volume.device) % size)
-    return fold(volume[..., None])
+    # The same as fold, and several times faster for moving each pair along x as one 64-bit word.
+    batch, z, y, x = volume.shape
+    words = volume.contiguous().view(torch.int64).reshape(batch, z // 2, 2, y // 2, 2, x // 2)
+    return words.permute(0, 1, 3, 5, 2, 4).reshape(batch, z // 2, y // 2, x // 2, 4).contiguous().view(torch.float32)
 
 
 def from_blocks(blocks: Tensor, shape: torch.Size) -> Tensor:

@@ -25,17 +25,20 @@ TRANSFORMS_PER_LOOK = 4  # the residual, and two steps of conjugate gradients le
 
 def iteration(size: int) -> Iterator[Row]:
     measurement = measure(sample("train", size=size), Settings())
-    pictures, steps = [], []
+    pictures, steps, floors = [], [], []
     for _ in range(3):
         began = time.perf_counter()
         run = Reconstruction(measurement, Settings())
         run.start()
         run.volume()
         pictures.append(time.perf_counter() - began)
-        # The first takes twice the steps, and after these the network rests.
-        steps += list(np.diff([run.step().seconds for _ in range(PASSES)]))
-    step, picture = float(np.median(steps)), float(np.median(pictures))
-    floor = _floor(run.shape, measurement.samples.shape, run.settings.probes)
+        bare = _bare_iteration(run.shape, measurement.samples.shape, run.settings.probes)
+        run.step()  # the first takes twice the conjugate-gradient steps
+        # In turn, since a machine's speed wanders. After these the network rests.
+        for _ in range(PASSES - 1):
+            steps.append(_seconds(run.step))
+            floors.append(_seconds(bare))
+    step, floor, picture = (float(np.median(times)) for times in (steps, floors, pictures))
     yield "one iteration", step, "s", ""
     yield "its floor: bare FFTs and one network pass", floor, "s", ""
     yield "iteration / floor", step / floor, "times", "at most 1.5"
@@ -43,7 +46,7 @@ def iteration(size: int) -> Iterator[Row]:
     yield "first picture / iteration", picture / step, "times", "at most 2"
 
 
-def _floor(shape: tuple[int, int, int], samples_shape: tuple[int, ...], probes: int) -> float:
+def _bare_iteration(shape: tuple[int, int, int], samples_shape: tuple[int, ...], probes: int) -> Callable[[], None]:
     """The FFTs are those that skip the zero padding, on contiguous arrays, with no copy or product between them."""
     device = choose_device().torch
     looks, _, height, width = samples_shape
@@ -60,10 +63,10 @@ def _floor(shape: tuple[int, int, int], samples_shape: tuple[int, ...], probes: 
             torch.fft.fft2(slices)
         network(features, conditions)[0, 0, 0, 0, 0].item()  # reading a value waits for a GPU
 
-    return float(np.median([_seconds(bare) for _ in range(7)]))
+    return bare
 
 
-def _seconds(work: Callable[[], None]) -> float:
+def _seconds(work: Callable[[], object]) -> float:
     began = time.perf_counter()
     work()
     return time.perf_counter() - began

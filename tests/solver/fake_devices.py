@@ -17,7 +17,8 @@ def index(tensor, key):
         elif isinstance(part, int):
             tensor = aten.select(tensor, axis, part)
         else:
-            tensor = aten.unsqueeze(tensor, axis) if part is None else aten.slice(tensor, axis, part.start, part.stop)
+            bounds = () if part is None else (part.start, part.stop, part.step or 1)
+            tensor = aten.slice(tensor, axis, *bounds) if bounds else aten.unsqueeze(tensor, axis)
             axis += 1
     return tensor
 

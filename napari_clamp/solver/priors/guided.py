@@ -35,6 +35,7 @@ class GuidedPrior(PriorAgent):
     # Training has a floor of 0.003 and a unit of 1. On whole, detailed scenes the network does better with these.
     floor = 0.013
     unit = 1.3  # the reflectivity that the network sees as 1
+    prediction: Tensor
 
     def __init__(self, problem: Problem, network: UNet) -> None:
         super().__init__(problem)
