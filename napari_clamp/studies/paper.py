@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -102,7 +103,7 @@ def _scaled(name: str, size: int) -> dict[str, int | str]:
 def _results(page: Report, entries: dict[tuple[str, float], Entry], truth: np.ndarray) -> None:
     methods = list(dict.fromkeys(name for name, _ in entries))
     page.section("Results on the train", "Below q = 2 the volume is interpolated onto the truth's grid for its PSNR.")
-    page.table("results", *table(list(entries.values())))
+    page.table("results", *_untimed(list(entries.values())))
     for name, shown in (("maps", methods[:4]), ("maps-continued", methods[4:])):
         if shown:
             brightest = max((entries[m, QS[-1]].result for m in shown), key=lambda result: result.volume.max())
@@ -136,7 +137,7 @@ def _results(page: Report, entries: dict[tuple[str, float], Entry], truth: np.nd
 
 def _ablation(page: Report, entries: dict[tuple[str, float], Entry]) -> None:
     page.section("Aperture ablation", "The paper's kind of prior, without and with the aperture in its model.")
-    page.table("ablation", *table([entries[name, q] for q in QS for name in ABLATION]))
+    page.table("ablation", *_untimed([entries[name, q] for q in QS for name in ABLATION]))
     rows = [[_panel(entries[name, q]) for q in QS] for name in ABLATION]
     page.figure("ablation", "Without and with the aperture model", _map_figure(rows))
 
@@ -192,6 +193,12 @@ def _thread_profile(page: Report, runs: Runs, nut: Measurement, truth: np.ndarra
         for panel, curve in zip(panels, curves, strict=True)
     ]
     page.table("threads", ["Method", "Contrast", "Correlation with the truth"], rows)
+
+
+def _untimed(entries: list[Entry]) -> tuple[list[str], list[list[Any]]]:
+    """Kept runs were made at different moments, so their times do not compare. The benchmark's do."""
+    header, rows = table(entries)
+    return header[:-1], [row[:-1] for row in rows]
 
 
 def _panel(entry: Entry) -> Panel:
