@@ -13,11 +13,7 @@ from napari_clamp.training.lessons import Lessons, denoiser_lessons, guided_less
 from napari_clamp.training.scenes import SceneMaker, random_scene
 from napari_clamp.training.trainer import Trainer
 
-# Each network's lessons, and the share of the course at which they end. Fine-tuning takes only the last.
-STAGES: dict[str, list[tuple[Lessons, float]]] = {
-    "guided": [(functools.partial(guided_lessons, shifted=False), 5 / 8), (guided_lessons, 1)],
-    "denoiser": [(denoiser_lessons, 1)],
-}
+LESSONS: dict[str, Lessons] = {"guided": guided_lessons, "denoiser": denoiser_lessons}
 STEPS = {"guided": 28000, "denoiser": 4000}
 FINE_TUNING_STEPS = 2000
 Report = Callable[[str, int, int, float], None]  # network, step, steps, loss
@@ -52,9 +48,7 @@ def train(
         network = load_network(name) if meshes else NETWORKS[name]()
         options = f"--network {name} --seed {seed}" + (f" --meshes {meshes.resolve().name}" if meshes else "")
         trainer = Trainer(network, 2e-4 if meshes else 2e-3, checkpoint, options)
-        tell = functools.partial(_report, report, name, length)
-        for lessons, share in STAGES[name][-1 if meshes else 0 :]:
-            trainer.run(lessons, maker, round(share * length), length, seed, tell)
+        trainer.run(LESSONS[name], maker, length, seed, functools.partial(_report, report, name, length))
         tensors |= prefixed(name, {key: value.half() for key, value in trainer.averaged.state_dict().items()})
         notes[name] = f"napari-clamp train {options} --steps {trainer.step}"
     write_tensors(output, tensors, notes)

@@ -14,7 +14,7 @@ from napari_clamp.training.batches import draw_scenes, record_batch, voxelize
 from napari_clamp.training.scenes import SceneMaker
 
 Lessons = Callable[[UNet, SceneMaker, np.random.Generator], Iterator[Tensor]]  # yields one loss a step
-POOL = 32
+POOL = 16
 HAZE_PENALTY = 0.002
 
 
@@ -37,7 +37,7 @@ def _loss(prediction: Tensor, truth: Tensor, weight: Tensor | float = 1.0) -> Te
     return torch.log((cost + 0.02 * energy + 2) / (energy + 2)).mean()
 
 
-def _one_run(network: UNet, maker: SceneMaker, rng: np.random.Generator, shifted: bool) -> Iterator[Tensor]:
+def _one_run(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
     """The loss of each pass of one reconstruction. No gradient flows from a pass to the one before."""
     problem, truth = record_batch(maker, rng)
     prior = _InTraining(problem, network)
@@ -48,20 +48,18 @@ def _one_run(network: UNet, maker: SceneMaker, rng: np.random.Generator, shifted
     while prior.passes_left:
         evidence = source(prior.prediction + prior.floor) if prior.passes else None
         with torch.enable_grad():
-            loss = _loss(prior.refresh(evidence, SHIFTS[prior.passes if shifted else 0]), truth, weight)
+            loss = _loss(prior.refresh(evidence, SHIFTS[prior.passes]), truth, weight)
         yield loss
 
 
-def guided_lessons(
-    network: UNet, maker: SceneMaker, rng: np.random.Generator, shifted: bool = True
-) -> Iterator[Tensor]:
+def guided_lessons(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
     """Trains on the solver's own iterates. A pool of runs in progress keeps successive steps unrelated."""
-    pool = [_one_run(network, maker, rng, shifted) for _ in range(POOL)]
+    pool = [_one_run(network, maker, rng) for _ in range(POOL)]
     while True:
         index = rng.integers(POOL)
         loss = next(pool[index], None)
         if loss is None:
-            pool[index] = _one_run(network, maker, rng, shifted)
+            pool[index] = _one_run(network, maker, rng)
         else:
             yield loss
 

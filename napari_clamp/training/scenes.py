@@ -142,7 +142,7 @@ def _with_glints(canvas: Canvas, sheet: Sheet) -> Sheet:
     reflectivity = sheet.reflectivity.astype(np.float32)
     lit = np.argwhere(reflectivity > 0)
     for y, x in lit[canvas.rng.integers(len(lit), size=canvas.rng.integers(1, 4))] if len(lit) else ():
-        side = canvas.rng.integers(1, 3 * FINE + 1)
+        side = int(canvas.log_uniform(1, 3 * FINE + 1))
         spot = reflectivity[y : y + side, x : x + side]
         spot[spot > 0] = canvas.log_uniform(8, 300)
     return Sheet(sheet.depth, reflectivity)
@@ -158,7 +158,7 @@ SHARES: dict[SceneMaker, float] = {
     specks: 0.045,
     nothing: 0.02,
 }
-WITH_GLINTS = 0.1
+WITH_GLINTS = 0.12
 
 
 def random_scene(canvas: Canvas) -> list[Sheet]:

@@ -4,14 +4,14 @@ import copy
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
 import torch
-from torch import Tensor
 
 from napari_clamp.errors import ClampError, InputError
 from napari_clamp.solver.network import UNet
 from napari_clamp.solver.weight_files import prefixed, read_tensors, under, write_tensors
+from napari_clamp.training.learners import Learners
 from napari_clamp.training.lessons import Lessons
+from napari_clamp.training.muon import Muon
 from napari_clamp.training.scenes import SceneMaker
 
 SAVE_EVERY = 250
@@ -29,34 +29,26 @@ class Trainer:
         kernels = [value for name, value in network.named_parameters() if name.endswith("kernel")]
         others = [value for name, value in network.named_parameters() if not name.endswith("kernel")]
         self.optimisers: dict[str, torch.optim.Optimizer] = {
-            "muon": torch.optim.Muon(kernels, rate, weight_decay=0.05, adjust_lr_fn="match_rms_adamw"),
+            "muon": Muon(kernels, rate),
             "adam": torch.optim.AdamW(others, rate, betas=(0.9, 0.99), weight_decay=0, fused=True),
         }
         if checkpoint.exists():
             self._resume()
 
     def run(
-        self,
-        lessons: Lessons,
-        maker: SceneMaker,
-        until: int,
-        steps: int,
-        seed: int,
-        report: Callable[[int, float], None],
+        self, lessons: Lessons, maker: SceneMaker, steps: int, seed: int, report: Callable[[int, float], None]
     ) -> None:
-        """Train up to step `until` of a course of `steps`."""
-        losses = lessons(self.network, maker, np.random.default_rng([seed, self.step]))
-        while self.step < until:
-            with torch.no_grad():
-                loss = next(losses)
-            self._descend(loss, self.rate * min((self.step + 1) / WARM_UP, 1, 1.5 * (1 - self.step / steps)))
-            self.step += 1
-            if self.step % SAVE_EVERY == 0 or self.step == steps:
-                self._save()
-            report(self.step, loss.item())
+        with Learners(self.network, lessons, maker, (seed, self.step)) as learners:
+            while self.step < steps:
+                rate = self.rate * min((self.step + 1) / WARM_UP, 1, 1.5 * (1 - self.step / steps))
+                with learners.next_gradient() as loss:
+                    self._descend(rate)
+                self.step += 1
+                if self.step % SAVE_EVERY == 0 or self.step == steps:
+                    self._save()
+                report(self.step, loss)
 
-    def _descend(self, loss: Tensor, rate: float) -> None:
-        loss.backward()
+    def _descend(self, rate: float) -> None:
         if not torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0).isfinite():
             raise ClampError(f"Training diverged at step {self.step}. Run it again with another --seed.")
         for optimiser in self.optimisers.values():

@@ -8,6 +8,7 @@ from napari_clamp.optics.operator import LidarOperator, power
 from napari_clamp.solver import weight_files
 from napari_clamp.training import batches, course, lessons, scenes, trainer
 from napari_clamp.training.canvas import Canvas, Sheet
+from napari_clamp.training.muon import Muon
 
 
 @pytest.fixture(autouse=True)
@@ -43,6 +44,30 @@ def test_training_lowers_the_loss(tmp_path, monkeypatch):
     losses = []
     course.train(tmp_path / "w.safetensors", ["denoiser"], steps=50, report=lambda *row: losses.append(row[-1]))
     assert np.mean(losses[-15:]) < np.mean(losses[:5]) - 0.3
+
+
+@pytest.mark.parametrize("shape", [(8, 40), (40, 8)])
+def test_muon_takes_the_steps_that_torchs_own_does(shape):
+    generator = torch.Generator().manual_seed(0)
+    start = torch.randn(shape, generator=generator)
+    ours, theirs = (start.clone().requires_grad_() for _ in range(2))
+    optimisers = [Muon([ours], 0.1), torch.optim.Muon([theirs], 0.1, 0.05, adjust_lr_fn="match_rms_adamw")]
+    for _ in range(4):
+        ours.grad = torch.randn(shape, generator=generator)
+        theirs.grad = ours.grad.clone()
+        for optimiser in optimisers:
+            optimiser.step()
+    assert torch.dist(ours, theirs) < 0.03 * torch.dist(start, theirs)
+
+
+def test_the_seed_alone_decides_the_weights_and_the_threads_are_given_back(tmp_path):
+    threads, kernels = torch.get_num_threads(), []
+    for run, seed in enumerate((0, 0, 1)):
+        course.train(path := tmp_path / f"{run}.safetensors", ["guided"], steps=6, seed=seed)
+        kernels.append(weight_files.load_network("guided", path).mix.kernel)
+    assert torch.equal(kernels[0], kernels[1])
+    assert not torch.equal(kernels[0], kernels[2])
+    assert torch.get_num_threads() == threads
 
 
 def test_training_resumes_after_a_kill_and_its_weights_load(tmp_path, monkeypatch):
