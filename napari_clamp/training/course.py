@@ -14,7 +14,7 @@ from napari_clamp.training.scenes import SceneMaker, random_scene
 from napari_clamp.training.trainer import Trainer
 
 LESSONS: dict[str, Lessons] = {"guided": guided_lessons, "denoiser": denoiser_lessons}
-STEPS = {"guided": 28000, "denoiser": 4000}
+STEPS = {"guided": 22000, "denoiser": 4000}
 FINE_TUNING_STEPS = 2000
 Report = Callable[[str, int, int, float], None]  # network, step, steps, loss
 
