@@ -27,7 +27,7 @@ class Tuning(NamedTuple):
 TUNINGS: dict[Method, dict[Prior, Tuning]] = {
     "clamp": {
         "guided": Tuning(0.003, 1.0, 100, 0.003, 2),
-        "denoiser": Tuning(0.1, 1.0, 6, 0.005, 18),
+        "denoiser": Tuning(0.1, 0.8, 7, 0.005, 18),
         "tv": Tuning(0.05, 0.03, 30, 0.005, 9),
         "l21": Tuning(0.03, 0.012, 12, 0.001, 9),
         "none": Tuning(0.03, 1.0, 9, 0.0, 9),

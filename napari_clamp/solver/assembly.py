@@ -16,7 +16,7 @@ from napari_clamp.solver.devices import looks_that_fit
 from napari_clamp.solver.evidence import ApertureFreeEvidence, ProbedEvidence
 from napari_clamp.solver.printed import PrintedClamp
 from napari_clamp.solver.priors.base import PriorAgent
-from napari_clamp.solver.priors.denoiser import DenoiserPrior
+from napari_clamp.solver.priors.denoiser import ApertureFreeDenoiserPrior, DenoiserPrior
 from napari_clamp.solver.priors.guided import FirstPassPrior, GuidedPrior
 from napari_clamp.solver.priors.simple import CustomPrior, MixedNormPrior, NoPrior, VolumeFilter
 from napari_clamp.solver.priors.tv import TotalVariationPrior
@@ -71,9 +71,9 @@ def build_prior(problem: Problem, settings: Settings, custom: VolumeFilter | Non
     if name not in NETWORKS:
         return PRIORS[name](problem)
     network = load_network(name, settings.weights, problem.samples.device)
-    if name == "guided" and not settings.aperture:
-        return FirstPassPrior(problem, network)
-    if settings.method == "clamp-paper" and settings.aperture:
+    if not settings.aperture:
+        return (FirstPassPrior if name == "guided" else ApertureFreeDenoiserPrior)(problem, network)
+    if settings.method == "clamp-paper":
         return DenoiserPrior(problem, network, peak=max(0.1, problem.alpha / 3))  # its volume is about that dim
     return PRIORS[name](problem, network)
 

@@ -29,7 +29,7 @@ def denoise(network: UNet, noisy: Tensor, strength: Tensor) -> Tensor:
 class DenoiserPrior(PriorAgent):
     """Strength 1 is the paper's noise, a tenth of the `peak` reflectivity."""
 
-    floor = 0.02
+    floor = 0.01
 
     def __init__(self, problem: Problem, network: UNet, peak: float = 1.0) -> None:
         super().__init__(problem)
@@ -42,3 +42,9 @@ class DenoiserPrior(PriorAgent):
         # Noise never reaches this far below zero, and the network can take what does for a surface.
         noisy = (w / scale).clamp_(min=-3 * NOISE_AT_UNIT_STRENGTH * trained)
         return denoise(self.network, noisy, torch.full((1,), trained, device=w.device)).clamp(min=0).mul_(scale)
+
+
+class ApertureFreeDenoiserPrior(DenoiserPrior):
+    """With the blur left in the volume, a higher floor does better."""
+
+    floor = 0.02
