@@ -12,6 +12,7 @@ from napari_clamp.model import Measurement, Recording, Result
 from napari_clamp.pipeline.advice import suited
 from napari_clamp.settings import Settings
 from napari_clamp.viewer import adjust
+from napari_clamp.viewer.garbage import free_on_gui_thread
 from napari_clamp.viewer.sources import Refusal, Source, missing_recording
 from napari_clamp.viewer.state import Box, Report, Request, Snapshot, Sweep
 from napari_clamp.viewer.tasks import POLL_MILLISECONDS, Tasks
@@ -244,6 +245,7 @@ class Session(QObject):
         self._cancel_opening()
         self._timer.stop()
         if self._worker is not None:
+            free_on_gui_thread(self._worker.is_busy)
             self._worker.close()
         self._worker = self._rerun_of = self._previous = self.source = self.refusal = None
         self.phase, self.snapshot, self._settled = Phase.EMPTY, Snapshot(), True
@@ -279,8 +281,10 @@ class Session(QObject):
     def _submit(self, **changes: Any) -> None:
         self.request = replace(self.request, running=self.phase in (Phase.RUNNING, Phase.DONE), **changes)
         if self._worker is None:
-            self._worker = Worker()
-            self.destroyed.connect(self._worker.close)
+            self._worker = worker = Worker()
+            # Given a bound method, Qt would disconnect it wherever the worker is freed, which may be its own thread.
+            self.destroyed.connect(lambda: worker.close())
+        free_on_gui_thread(self._worker.is_busy)
         self._worker.submit(self.request)
         self._settled = False
         if not self._timer.isActive():

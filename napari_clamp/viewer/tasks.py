@@ -7,6 +7,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer
 
+from napari_clamp.viewer.garbage import free_on_gui_thread
 from napari_clamp.viewer.worker import explain
 
 POLL_MILLISECONDS = 25
@@ -45,7 +46,9 @@ class Tasks(QObject):
                 future.set_result((None, explain(error)))
 
         self._pending.append((future, on_done, on_error))
-        threading.Thread(target=work, name="napari-clamp task", daemon=not finish_before_quitting).start()
+        thread = threading.Thread(target=work, name="napari-clamp task", daemon=not finish_before_quitting)
+        free_on_gui_thread(thread.is_alive, keep=work)  # a job may hold the last reference to a closed dock
+        thread.start()
         self._timer.start()
 
     def abandon(self) -> None:

@@ -27,7 +27,7 @@ class Worker:
         self._changed = threading.Condition()
         self._wanted = self._in_hand = Request()
         self._report: Report | None = None
-        self._closed = False
+        self._closed = self._resting = False
         self._thread = threading.Thread(target=self._serve, name="napari-clamp worker", daemon=True)
         # Python aborts if it shuts down under a thread that is inside torch.
         atexit.register(self._quit)
@@ -43,6 +43,11 @@ class Worker:
         with self._changed:
             report, self._report = self._report, None
         return report
+
+    def is_busy(self) -> bool:
+        with self._changed:
+            woken = self._closed or self._wanted is not self._in_hand
+            return self._thread.is_alive() and (woken or not self._resting)
 
     def close(self) -> None:
         """Have the thread end at its next chance, without waiting for it."""
@@ -63,7 +68,9 @@ class Worker:
         while True:
             with self._changed:
                 while settled and self._wanted is self._in_hand and not self._closed:
+                    self._resting = True
                     self._changed.wait()
+                self._resting = False
                 if self._closed:
                     break
                 request = self._in_hand = self._wanted

@@ -1,0 +1,49 @@
+"""Keeps the freeing of Qt objects on the GUI thread while our threads work.
+
+A thread that frees a Qt object, or anything connected to a signal, takes one of Qt's locks and then waits for the GIL.
+The GUI thread can be doing the reverse, and the window hangs for good. Python frees an object in whichever thread drops
+its last reference or happens to set off the garbage collector, so both are taken care of here.
+"""
+
+import functools
+import gc
+from collections.abc import Callable
+
+from qtpy.QtCore import QCoreApplication, QObject, QTimer
+
+SWEEP_MILLISECONDS = 50
+
+
+class _Collector(QObject):
+    def __init__(self) -> None:
+        super().__init__(QCoreApplication.instance())
+        self._guarded: dict[Callable[[], bool], object] = {}
+        self._was_automatic = False
+        self._timer = QTimer(self)
+        self._timer.setInterval(SWEEP_MILLISECONDS)
+        self._timer.timeout.connect(self._sweep)
+
+    def guard(self, busy: Callable[[], bool], keep: object) -> None:
+        self._guarded[busy] = keep
+        if not self._timer.isActive():
+            self._was_automatic = gc.isenabled()
+            gc.disable()
+            self._timer.start()
+
+    def _sweep(self) -> None:
+        for done in [busy for busy in self._guarded if not busy()]:
+            del self._guarded[done]
+        if not self._guarded:
+            self._timer.stop()
+            if self._was_automatic:
+                gc.enable()
+        elif self._was_automatic and gc.get_count()[0] > gc.get_threshold()[0]:
+            gc.collect(1)  # a full collection would hold the window, and can wait until the threads rest
+
+
+_collector = functools.cache(_Collector)
+
+
+def free_on_gui_thread(while_: Callable[[], bool], keep: object = None) -> None:
+    """Call before giving a thread work. Until it is done, garbage is collected here, and `keep` stays alive."""
+    _collector().guard(while_, keep)
