@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,18 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+if "PYTEST_XDIST_WORKER" in os.environ:
+    # Two workers whose threads spin while they wait would starve each other.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    os.environ.setdefault("MKL_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One worker takes every test with a window, as windows vie for the focus. Others go by file, for its fixtures."""
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("viewer" if "display" in item.fixturenames else item.path.stem))
 
 
 @pytest.fixture(scope="session")
