@@ -31,10 +31,13 @@ class Clamp:
 
     def _data_agent(self, v: Tensor, evidence: Evidence, sigma2: float) -> Tensor:
         """The proximal map of the sum of s x + e d² / x, which majorizes the likelihood at x = d."""
-        floor, (d, e, s, _) = self.prior.floor, evidence
-        fitted = convex_surrogate_prox(v + floor, s, e * d * d, sigma2).sub_(floor).clamp_(min=0)
+        floor = self.prior.floor
+
+        def prox(v: Tensor, d: Tensor, e: Tensor, s: Tensor) -> Tensor:
+            return convex_surrogate_prox(v + floor, s, e * d * d, sigma2).sub_(floor).clamp_(min=0)
+
         # What the prior rules out is empty at equilibrium. Saying so here too spares a long wait for the dual.
-        return self.prior.confine(fitted)
+        return self.prior.confined(prox, v, evidence.d, evidence.e, evidence.s)
 
 
 def _disagreement(fitted: Tensor, estimate: Tensor, consensus: Tensor) -> Tensor:

@@ -17,6 +17,7 @@ from torch import Tensor
 
 from napari_clamp.files.memory import KEPT_BYTES
 from napari_clamp.optics.operator import VOLUME_AXES
+from napari_clamp.solver.depth_transform import DepthFFT, depth_transform
 from napari_clamp.solver.problem import Checkpoint, Problem, pupil_power
 from napari_clamp.solver.slabs import Slab, cut, doubled, pairs, unpaired
 
@@ -44,19 +45,25 @@ class _Covariance:
         self.base, self.lit, self.dark = cut(d)
         self.diagonal = problem.noise + self.base
         self.excess = {slab: doubled(slab.of(d) - self.base) for slab in self.lit}
+        self._transforms: dict[tuple[Slab, ...], DepthFFT] = {}
 
     def spread(self, samples: Tensor, slabs: list[Slab]) -> Iterator[tuple[Slab, Tensor]]:
         """Aᴴ samples in these slabs, as real pairs."""
         if slabs:
-            pupils = self.operator.to_depth(samples)
-            yield from ((slab, pairs(self.operator.to_image(slab.of(pupils)))) for slab in slabs)
+            pupils = self._along_depth(slabs).split(samples)
+            yield from ((slab, pairs(self.operator.to_image(pupil))) for slab, pupil in pupils.items())
 
-    def gather(self, fields: Iterable[tuple[Slab, Tensor]], like: Tensor) -> Tensor:
-        """A field, for one that is zero outside the slabs given."""
-        pupils = like.new_zeros(*like.shape[:-3], self.operator.shape[0], *like.shape[-2:])
-        for slab, field in fields:
-            slab.of(pupils).copy_(self.operator.to_pupil(unpaired(field)))
-        return self.operator.to_frames(pupils)
+    def times(self, samples: Tensor, fields: Iterable[tuple[Slab, Tensor]]) -> Tensor:
+        """S samples, given their spread times the excess in each lit slab."""
+        pupils = ((slab, self.operator.to_pupil(unpaired(field))) for slab, field in fields)
+        return unpaired(
+            pairs(self._along_depth(self.lit).join(pupils, samples)).addcmul_(pairs(samples), self.diagonal)
+        )
+
+    def _along_depth(self, slabs: list[Slab]) -> DepthFFT:
+        if (key := tuple(slabs)) not in self._transforms:
+            self._transforms[key] = depth_transform(self.operator, slabs)
+        return self._transforms[key]
 
 
 class ProbedEvidence:
@@ -117,7 +124,7 @@ class ProbedEvidence:
             if amplitudes:
                 phases = pairs(self.phases[start:stop])
                 fields = ((slab, field.addcmul_(slab.of(phases), amplitudes[slab], value=-1)) for slab, field in fields)
-            unexplained = samples[start:stop] - covariance.gather(fields, u) - covariance.diagonal * u
+            unexplained = samples[start:stop] - covariance.times(u, fields)
             size = self._refine(unexplained, u, back, covariance)
             residuals.append((size / pupil_power(samples[start:stop]).clamp(min=TINY)).sqrt())
             for slab, looks in itertools.chain(back.items(), covariance.spread(u, covariance.dark)):
@@ -140,7 +147,7 @@ class ProbedEvidence:
                 for slab, field in covariance.spread(direction, covariance.lit)
             )
             if step < steps - 1:
-                image = covariance.gather(fields, u).add_(covariance.diagonal * direction)
+                image = covariance.times(direction, fields)
                 curvature = _total(pairs(direction) * pairs(image))
             else:
                 curvature = covariance.diagonal * pupil_power(direction)
@@ -151,9 +158,9 @@ class ProbedEvidence:
             for slab, field in spread.items():
                 back[slab].addcmul_(field, length)
             if step < steps - 1:
-                residual = residual - length * image
+                residual = unpaired(pairs(residual).addcmul(pairs(image), length, value=-1))
                 size, before = pupil_power(residual), size
-                direction = residual + direction * (size / before.clamp(min=TINY))
+                direction = unpaired(pairs(residual).addcmul(pairs(direction), size / before.clamp(min=TINY)))
         return size
 
 

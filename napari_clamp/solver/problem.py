@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from napari_clamp.optics.operator import LidarOperator, power
+from napari_clamp.optics.operator import LidarOperator
+from napari_clamp.solver.slabs import pairs
 
 Checkpoint = Callable[[], None]  # called between looks; it raises to interrupt
 
@@ -70,4 +71,4 @@ class Problem:
 
 def pupil_power(samples: Tensor) -> Tensor:
     """The energy of each look, shaped to multiply it."""
-    return power(samples).sum((-3, -2, -1), keepdim=True)
+    return pairs(samples).square().sum((-3, -2, -1), keepdim=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-SLAB_VOXELS = 2**17
+SLAB_VOXELS = 2**16
 WHOLE_VOXELS = 2**18  # a volume up to this size is not worth cutting
 
 

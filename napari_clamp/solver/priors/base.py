@@ -1,6 +1,7 @@
 """What a solver needs of a prior."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 from torch import Tensor
 
@@ -32,9 +33,9 @@ class PriorAgent(ABC):
         """Form the prior afresh from the evidence, and return the estimate, moved as far as the prior has."""
         return estimate
 
-    def confine(self, volume: Tensor) -> Tensor:
-        """Clear, in place, the voxels that this prior rules out."""
-        return volume
+    def confined(self, voxelwise: Callable[..., Tensor], *volumes: Tensor) -> Tensor:
+        """The function of these volumes, but zero in the voxels that this prior rules out."""
+        return voxelwise(*volumes)
 
     @abstractmethod
     def __call__(self, w: Tensor, strength: float) -> Tensor: ...

@@ -1,11 +1,12 @@
 """The guided prior: a quadratic centred on what a network predicts from the data and the present estimate."""
 
+import itertools
 import math
+from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor
 
-from napari_clamp.optics.operator import VOLUME_AXES
 from napari_clamp.solver.evidence import Evidence
 from napari_clamp.solver.network import UNet, from_blocks, to_blocks
 from napari_clamp.solver.precision import network_dtype
@@ -60,8 +61,13 @@ class GuidedPrior(PriorAgent):
     def anchor(self, own_output: Tensor, data_output: Tensor) -> Tensor:
         return self.first_guess() if self.passes_left else own_output
 
-    def confine(self, volume: Tensor) -> Tensor:
-        return volume.mul_(self.first_guess() > 0)
+    def confined(self, voxelwise: Callable[..., Tensor], *volumes: Tensor) -> Tensor:
+        prediction = self.first_guess()
+        # Surfaces fill about a hundredth of a volume. On a GPU, listing their voxels would mean waiting for it.
+        if prediction.device.type != "cpu":
+            return voxelwise(*volumes).mul_(prediction > 0)
+        allowed = prediction.flatten().nonzero()[:, 0]
+        return torch.zeros_like(prediction).put_(allowed, voxelwise(*(volume.take(allowed) for volume in volumes)))
 
     def learn(self, evidence: Evidence, estimate: Tensor) -> Tensor:
         if not self.passes_left:
@@ -73,7 +79,7 @@ class GuidedPrior(PriorAgent):
             if not self.passes_left:
                 self.prediction = mean
         # Left behind, the estimate would catch up only as fast as the strength allows.
-        return self.confine((estimate + self.prediction).sub_(before).clamp_(min=0))
+        return self.confined(lambda r, new, old: (r + new).sub_(old).clamp_(min=0), estimate, self.prediction, before)
 
     def __call__(self, w: Tensor, strength: float) -> Tensor:
         freedom = (self.prediction / FAINT).clamp_(max=1)
@@ -93,20 +99,23 @@ class GuidedPrior(PriorAgent):
         blocks = torch.addcmul(direct * (0.25 * gain), of_average, average, value=2)
         if d is not None:
             blocks = blocks.addcmul(of_previous + 0.7, d - self.floor / self.unit)
-        unclipped = from_blocks(blocks * self.unit, self.problem.average.shape).roll([-by for by in shift], VOLUME_AXES)
+        unclipped = rolled(from_blocks(blocks * self.unit, self.problem.average.shape), [-by for by in shift])
         self.prediction, self.passes = unclipped.detach().clamp(min=0), self.passes + 1
         return unclipped
 
     def _features(self, average: Tensor, gain: Tensor, d: Tensor | None, e: Tensor | None) -> Tensor:
         """The speckle average twice, then the last prediction and e times d to the powers 0, 2 and 1, compressed."""
-        features = average.new_zeros(*average.shape[:-1], 48, dtype=network_dtype(average.device))
+        features = average.new_empty(*average.shape[:-1], 48, dtype=network_dtype(average.device))
         features[..., :8] = average * (3 / gain)
         features[..., 8:16] = (average / (0.005 + self.noise[:, None, None, None])).log1p_().mul_(0.5)
-        if d is not None and e is not None:
+        if d is None or e is None:
+            features[..., 16:].zero_()
+        else:
             features[..., 16:24] = (d - self.floor / self.unit).mul_(2 / gain).log1p_().mul_(2)
             features[..., 24:32] = torch.log1p(e).mul_(0.5)
-            features[..., 32:40] = (e * d).mul_(d).mul_(8 / gain).log1p_()
-            features[..., 40:48] = (e * d).mul_(4).log1p_()
+            weighted = e * d
+            features[..., 32:40] = (weighted * d).mul_(8 / gain).log1p_()
+            features[..., 40:48] = weighted.mul_(4).log1p_()
         return features
 
 
@@ -127,4 +136,17 @@ def local_level(blocks: Tensor) -> Tensor:
 
 
 def _shifted_blocks(volume: Tensor, shift: Shift) -> Tensor:
-    return to_blocks(volume.roll(shift, VOLUME_AXES))
+    return to_blocks(rolled(volume, shift))
+
+
+def rolled(volume: Tensor, shift: Sequence[int]) -> Tensor:
+    """torch.roll along the last three axes, in one copy where that makes one for each."""
+    moves = []
+    for by, size in zip(shift, volume.shape[-3:], strict=True):
+        cut = by % size
+        moves.append([(slice(size - cut), slice(cut, size)), (slice(size - cut, size), slice(cut))][: 2 if cut else 1])
+    result = torch.empty_like(volume)
+    for corner in itertools.product(*moves):
+        source, target = zip(*corner, strict=True)
+        result[..., *target] = volume[..., *source]
+    return result
