@@ -50,17 +50,16 @@ class _Covariance:
     def spread(self, samples: Tensor, slabs: list[Slab]) -> Iterator[tuple[Slab, Tensor]]:
         """Aᴴ samples in these slabs, as real pairs."""
         if slabs:
-            pupils = self._along_depth(slabs).split(samples)
+            pupils = self._transform_for(slabs).split(samples)
             yield from ((slab, pairs(self.operator.to_image(pupil))) for slab, pupil in pupils.items())
 
     def times(self, samples: Tensor, fields: Iterable[tuple[Slab, Tensor]]) -> Tensor:
-        """S samples, given their spread times the excess in each lit slab."""
+        """A fields + diagonal * samples. That is S samples when the lit fields are their spread times the excess."""
         pupils = ((slab, self.operator.to_pupil(unpaired(field))) for slab, field in fields)
-        return unpaired(
-            pairs(self._along_depth(self.lit).join(pupils, samples)).addcmul_(pairs(samples), self.diagonal)
-        )
+        gathered = self._transform_for(self.lit).join(pupils, samples)
+        return unpaired(pairs(gathered).addcmul_(pairs(samples), self.diagonal))
 
-    def _along_depth(self, slabs: list[Slab]) -> DepthFFT:
+    def _transform_for(self, slabs: list[Slab]) -> DepthFFT:
         if (key := tuple(slabs)) not in self._transforms:
             self._transforms[key] = depth_transform(self.operator, slabs)
         return self._transforms[key]

@@ -144,7 +144,7 @@ def rolled(volume: Tensor, shift: Sequence[int]) -> Tensor:
     moves = []
     for by, size in zip(shift, volume.shape[-3:], strict=True):
         cut = by % size
-        moves.append([(slice(size - cut), slice(cut, size)), (slice(size - cut, size), slice(cut))][: 2 if cut else 1])
+        moves.append([(slice(size - cut), slice(cut, size)), (slice(size - cut, size), slice(cut))])
     result = torch.empty_like(volume)
     for corner in itertools.product(*moves):
         source, target = zip(*corner, strict=True)
