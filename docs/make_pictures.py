@@ -16,7 +16,7 @@ from qtpy.QtCore import QEventLoop, QPointF, QTimer
 from qtpy.QtWidgets import QWidget
 
 from napari_clamp.viewer.launch import open_window
-from napari_clamp.viewer.sources import Source
+from napari_clamp.viewer.session.sources import Source
 
 IMAGES = Path(__file__).parent / "images"
 WINDOW = (1280, 720)

@@ -13,7 +13,7 @@ from napari_clamp.cli import FAILED, flags, process, terminal
 from napari_clamp.cli.parser import Parser, path
 from napari_clamp.cli.progress import Bar
 from napari_clamp.errors import InputError
-from napari_clamp.files.formats.folder import recordings_in
+from napari_clamp.files.readers.folder import recordings_in
 from napari_clamp.pipeline import batch
 from napari_clamp.pipeline.batch_cluster import run_on_cluster
 from napari_clamp.settings import Settings

@@ -12,13 +12,13 @@ import numpy as np
 from napari_clamp.errors import InputError
 from napari_clamp.files import memory
 from napari_clamp.files.atomic import PathLike, as_path
-from napari_clamp.files.axes import find_layout
-from napari_clamp.files.failures import reading
-from napari_clamp.files.formats.folder import open_path
-from napari_clamp.files.frames import LazyFrames, in_order, split_looks
-from napari_clamp.files.looks import check_looks, find_looks
+from napari_clamp.files.layout.axes import find_layout
+from napari_clamp.files.layout.looks import check_looks, find_looks
+from napari_clamp.files.layout.views import LazyFrames, in_order, split_looks
+from napari_clamp.files.lazy_array import Box, Stored, in_memory
+from napari_clamp.files.read_errors import reading
+from napari_clamp.files.readers.folder import open_path
 from napari_clamp.files.settings_file import instrument_beside
-from napari_clamp.files.stored import Box, Stored, in_memory
 from napari_clamp.model import Recording
 from napari_clamp.settings import Settings
 

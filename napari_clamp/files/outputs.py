@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from napari_clamp.errors import InputError
-from napari_clamp.files import exports
 from napari_clamp.files.atomic import PathLike, as_path, replacing
-from napari_clamp.files.cloud import write_ply
-from napari_clamp.files.figure import write_png
-from napari_clamp.files.formats.listing import is_member
+from napari_clamp.files.readers.listing import is_member
 from napari_clamp.files.result_file import write_result
+from napari_clamp.files.writers import exports
+from napari_clamp.files.writers.cloud import write_ply
+from napari_clamp.files.writers.figure import write_png
 from napari_clamp.model import Result
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from napari_clamp.errors import InputError
 from napari_clamp.files.atomic import PathLike, as_path
 from napari_clamp.files.container import RESULT, read_instrument, read_json, write_instrument, write_json
-from napari_clamp.files.failures import reading
+from napari_clamp.files.read_errors import reading
 from napari_clamp.instrument import Instrument
 from napari_clamp.model import Geometry, Progress, Pupil, Result
 from napari_clamp.settings import Settings

@@ -10,13 +10,13 @@ from napari_clamp.errors import InputError
 from napari_clamp.files import format_quantity, overrule
 from napari_clamp.instrument import Instrument
 from napari_clamp.model import Measurement, Recording
-from napari_clamp.optics.cautions import correlated_looks
 from napari_clamp.optics.depth import centring_shift, move_away
 from napari_clamp.optics.disk import is_default_sideband, offsets, twin
 from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.grid import unit_notes
 from napari_clamp.optics.holograms import PupilData, from_holograms
 from napari_clamp.optics.pupil_data import from_pupil_data, pupil_power
+from napari_clamp.optics.quality_checks import correlated_looks
 from napari_clamp.optics.spectrum import survey
 from napari_clamp.settings import Settings
 

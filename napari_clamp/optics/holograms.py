@@ -6,12 +6,12 @@ import numpy as np
 
 from napari_clamp.errors import InputError
 from napari_clamp.model import Pupil
-from napari_clamp.optics.cautions import blank_frames, overlaps, saturation
 from napari_clamp.optics.disk import Window, inside, wrap
 from napari_clamp.optics.frames import Frames
-from napari_clamp.optics.ghost import remove_ghost
 from napari_clamp.optics.noise import camera_noise, quiet_bins, typical_power
-from napari_clamp.optics.pupil import find_pupil
+from napari_clamp.optics.pupil.search import find_pupil
+from napari_clamp.optics.quality_checks import blank_frames, overlaps, saturation
+from napari_clamp.optics.self_interference import remove_ghost
 from napari_clamp.optics.spectrum import demodulate, survey
 from napari_clamp.settings import Settings
 

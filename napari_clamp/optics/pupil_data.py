@@ -4,13 +4,13 @@ import numpy as np
 
 from napari_clamp.errors import InputError
 from napari_clamp.model import Pupil
-from napari_clamp.optics.coarse import relative_scatter
-from napari_clamp.optics.diffuse import SIGNIFICANCE
 from napari_clamp.optics.disk import Window, distance, inside, mirrored, offsets
-from napari_clamp.optics.edge import fit_edge
 from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.holograms import PupilData, given_pupil
 from napari_clamp.optics.noise import noise_in_empty_voxels, typical_power
+from napari_clamp.optics.pupil.binning import relative_scatter
+from napari_clamp.optics.pupil.disk_search import SIGNIFICANCE
+from napari_clamp.optics.pupil.edge_fit import fit_edge
 from napari_clamp.optics.spectrum import summed_power
 from napari_clamp.settings import Settings
 

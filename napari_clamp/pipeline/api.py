@@ -10,7 +10,7 @@ import numpy as np
 from napari_clamp import files
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement, Recording, Result
-from napari_clamp.optics import measure
+from napari_clamp.pipeline.measurement import measure
 from napari_clamp.settings import Settings, stage_of
 
 if TYPE_CHECKING:

@@ -10,13 +10,13 @@ from typing import Literal, NamedTuple
 
 from napari_clamp import __version__, files
 from napari_clamp.errors import InputError
-from napari_clamp.files.tables import write_csv
+from napari_clamp.files.writers.tables import write_csv
 from napari_clamp.model import Measurement, Result
-from napari_clamp.optics import measure
 from napari_clamp.pipeline import advice
 from napari_clamp.pipeline.api import reconstruct
 from napari_clamp.pipeline.batch_names import RESULT_SUFFIX, SUMMARY, output_names
 from napari_clamp.pipeline.failures import explain
+from napari_clamp.pipeline.measurement import measure
 from napari_clamp.settings import Settings
 
 

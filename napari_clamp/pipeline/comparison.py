@@ -10,7 +10,7 @@ import numpy as np
 from napari_clamp.analysis import METRICS, checked_truth, score
 from napari_clamp.errors import InputError, InterruptedRunError
 from napari_clamp.files import check_output, save_result
-from napari_clamp.files.tables import write_csv
+from napari_clamp.files.writers.tables import write_csv
 from napari_clamp.model import Measurement, Recording, Result
 from napari_clamp.pipeline.variants import DEFAULT_VARIANTS, VARIANTS, label_of, variant_settings
 from napari_clamp.settings import Settings

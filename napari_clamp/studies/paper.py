@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from napari_clamp.analysis import METRICS, line_profile
 from napari_clamp.model import Geometry, Measurement
-from napari_clamp.optics import measure
 from napari_clamp.pipeline.comparison import VARIANTS, Entry, check_folder, make_entry, table
 from napari_clamp.pipeline.comparison_figure import (
     Panel,
@@ -19,6 +18,7 @@ from napari_clamp.pipeline.comparison_figure import (
     panel_of,
     truth_panel,
 )
+from napari_clamp.pipeline.measurement import measure
 from napari_clamp.settings import Settings
 from napari_clamp.simulation import SAMPLES, sample
 from napari_clamp.studies.report import Report

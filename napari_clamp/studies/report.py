@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from napari_clamp.files.atomic import replacing
-from napari_clamp.files.tables import write_csv
+from napari_clamp.files.writers.tables import write_csv
 from napari_clamp.pipeline.comparison_figure import save_figure
 
 

@@ -9,7 +9,7 @@ import torch
 
 from napari_clamp.analysis import align, psnr
 from napari_clamp.model import Measurement
-from napari_clamp.optics import measure
+from napari_clamp.pipeline.measurement import measure
 from napari_clamp.pipeline.reconstruction import Reconstruction
 from napari_clamp.settings import Settings
 from napari_clamp.simulation import sample

@@ -109,14 +109,14 @@ def measure_viewer(size: int | None = None, repeats: int = 3) -> dict[str, float
 
 
 def _prepare(dock: Any, recording: Any) -> None:
-    from napari_clamp.viewer.sources import Source
+    from napari_clamp.viewer.session.sources import Source
 
     dock.session.open(Source.of_recording(replace(recording)))  # a copy, so that nothing is reused
     _wait_for(dock)
 
 
 def _solve_live(dock: Any) -> float:
-    from napari_clamp.viewer.widgets import one_shot
+    from napari_clamp.viewer.qt.widgets import one_shot
 
     began = time.perf_counter()
     one_shot(dock, dock.transport.reconstruct.click).start(0)  # an event of the dock's, so that it is timed too

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from napari_clamp.viewer.sources import RECORDING_KEY, RESULT_KEY, read_result
+from napari_clamp.viewer.session.sources import RECORDING_KEY, RESULT_KEY, read_result
 
 LayerData = list[tuple[Any, dict[str, Any], str]]
 
@@ -17,8 +17,8 @@ def get_reader(path: str | list[str]) -> Callable[[str | list[str]], LayerData] 
 
 
 def _read_results(path: str | list[str]) -> LayerData:
-    from napari_clamp.viewer.layers import placement, volume_style
-    from napari_clamp.viewer.picture import brightest
+    from napari_clamp.viewer.canvas.layers import placement, volume_style
+    from napari_clamp.viewer.session.picture import brightest
 
     layers = []
     for one in [path] if isinstance(path, str) else path:
@@ -49,7 +49,7 @@ def _open_dock_soon() -> None:
     from qtpy.QtCore import QTimer
 
     def open_dock() -> None:
-        from napari_clamp.viewer.dock import find_dock
+        from napari_clamp.viewer.docks.clamp import find_dock
 
         viewer = napari.current_viewer()
         if viewer is not None and any({RECORDING_KEY, RESULT_KEY} & layer.metadata.keys() for layer in viewer.layers):

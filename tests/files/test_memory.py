@@ -10,8 +10,8 @@ from numpy.testing import assert_array_equal
 
 from napari_clamp.errors import InputError
 from napari_clamp.files import load, memory
-from napari_clamp.files.frames import LazyFrames
-from napari_clamp.files.stored import in_memory
+from napari_clamp.files.layout.views import LazyFrames
+from napari_clamp.files.lazy_array import in_memory
 from napari_clamp.settings import Settings
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from napari_clamp.model import Recording
-from napari_clamp.optics import measure
+from napari_clamp.pipeline.measurement import measure
 from napari_clamp.settings import Settings
 
 

@@ -6,11 +6,11 @@ import pytest
 import tifffile
 
 from napari_clamp.errors import InputError
-from napari_clamp.files.frames import LazyFrames
-from napari_clamp.files.stored import Stored
+from napari_clamp.files.layout.views import LazyFrames
+from napari_clamp.files.lazy_array import Stored
 from napari_clamp.instrument import Instrument
 from napari_clamp.model import Recording
-from napari_clamp.optics import measure
+from napari_clamp.pipeline.measurement import measure
 from napari_clamp.settings import Settings
 
 

@@ -6,7 +6,8 @@ from scipy.ndimage import gaussian_filter
 
 from napari_clamp.errors import InputError
 from napari_clamp.model import Recording
-from napari_clamp.optics import mean_spectrum, volume_shape
+from napari_clamp.optics import volume_shape
+from napari_clamp.pipeline.measurement import mean_spectrum
 from napari_clamp.settings import Settings
 
 

@@ -8,7 +8,6 @@ from imageio.v3 import imread
 from napari_clamp.errors import InputError
 from napari_clamp.files import load_result
 from napari_clamp.model import Geometry
-from napari_clamp.optics import measure
 from napari_clamp.pipeline.comparison import (
     VARIANTS,
     check_folder,
@@ -20,6 +19,7 @@ from napari_clamp.pipeline.comparison import (
     write_comparison,
 )
 from napari_clamp.pipeline.comparison_figure import draw_comparison
+from napari_clamp.pipeline.measurement import measure
 from napari_clamp.pipeline.variants import label_of
 from napari_clamp.settings import TUNINGS, Settings
 from napari_clamp.simulation import sample

@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter, maximum_filter
 import napari_clamp as clamp
 from napari_clamp.analysis import align, psnr
 from napari_clamp.errors import InterruptedRunError
-from napari_clamp.optics import measure
+from napari_clamp.pipeline.measurement import measure
 from napari_clamp.pipeline.reconstruction import Reconstruction
 from napari_clamp.simulation.challenges import challenge
 from napari_clamp.solver import devices, evidence

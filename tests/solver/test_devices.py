@@ -5,7 +5,8 @@ import pytest
 import torch
 
 import napari_clamp as clamp
-from napari_clamp.optics import measure, volume_shape
+from napari_clamp.optics import volume_shape
+from napari_clamp.pipeline.measurement import measure
 from napari_clamp.settings import TUNINGS
 from napari_clamp.solver import assembly, devices, weight_files
 from tests.solver.fake_devices import fake_devices

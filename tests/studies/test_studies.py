@@ -6,7 +6,7 @@ from scipy.stats import spearmanr
 
 from napari_clamp import reconstruct
 from napari_clamp.analysis import align
-from napari_clamp.optics import measure
+from napari_clamp.pipeline.measurement import measure
 from napari_clamp.settings import Settings
 from napari_clamp.simulation import sample
 from napari_clamp.simulation.challenges import challenge

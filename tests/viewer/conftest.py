@@ -56,7 +56,7 @@ def viewer(window, qtbot):
 
 @pytest.fixture
 def dock(viewer):
-    from napari_clamp.viewer.dock import find_dock
+    from napari_clamp.viewer.docks.clamp import find_dock
 
     return find_dock(viewer)
 
@@ -94,7 +94,7 @@ def small_samples(monkeypatch):
 @pytest.fixture
 def user(dock, qtbot, recording, monkeypatch):
     """Software OpenGL pays by the pixel, so the canvas is kept low. Redraws are not spaced out by what they cost."""
-    monkeypatch.setattr("napari_clamp.viewer.layers.DRAWING_SHARE", 1000)
+    monkeypatch.setattr("napari_clamp.viewer.canvas.layers.DRAWING_SHARE", 1000)
     canvas = dock.window().findChild(QOpenGLWidget)
     tallest = canvas.maximumHeight()
     canvas.setMaximumHeight(LOW_CANVAS)
@@ -123,7 +123,7 @@ class User:
         self.wait(lambda: not (self.session.busy or self.dock.layers.busy or self.dock.saver.tasks.busy))
 
     def load(self, recording=None, **settings):
-        from napari_clamp.viewer.sources import Source
+        from napari_clamp.viewer.session.sources import Source
 
         self.session.change(**{"prior": "tv", "probes": 2, "iterations": 3} | settings)
         self.session.open(Source.of_recording(replace(recording or self._recording)))

@@ -5,8 +5,8 @@ import pytest
 
 import napari_clamp as clamp
 from napari_clamp.instrument import Instrument
-from napari_clamp.viewer.compare.layout import best_columns, fit_labels
-from napari_clamp.viewer.compare.tiles import Run, Subject, difference, make_tiles, place
+from napari_clamp.viewer.docks.compare.layout import best_columns, fit_labels
+from napari_clamp.viewer.docks.compare.tiles import Run, Subject, difference, make_tiles, place
 
 
 def placed(recording, *changes):

@@ -4,8 +4,8 @@ import weakref
 
 from qtpy.QtCore import QObject
 
-from napari_clamp.viewer.session import Session
-from napari_clamp.viewer.tasks import Tasks
+from napari_clamp.viewer.session.session import Session
+from napari_clamp.viewer.session.tasks import Tasks
 
 
 def freed_in(thing):

@@ -14,12 +14,12 @@ from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QFileDialog
 import napari_clamp as clamp
 from napari_clamp.pipeline.reconstruction import Reconstruction
 from napari_clamp.settings import Settings
-from napari_clamp.viewer.dock import find_dock
-from napari_clamp.viewer.layers import VOLUME
+from napari_clamp.viewer.canvas.layers import VOLUME
+from napari_clamp.viewer.docks.clamp import find_dock
 from napari_clamp.viewer.plots.maps import MapView
-from napari_clamp.viewer.session import Phase
-from napari_clamp.viewer.sources import Source
-from napari_clamp.viewer.worker import explain
+from napari_clamp.viewer.session.session import Phase
+from napari_clamp.viewer.session.sources import Source
+from napari_clamp.viewer.session.worker import explain
 
 
 def alive(kind):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from napari_clamp.instrument import Instrument
-from napari_clamp.viewer.layers import SPECKLE
+from napari_clamp.viewer.canvas.layers import SPECKLE
 
 
 def test_paging_leaving_out_and_cropping(user, recording):

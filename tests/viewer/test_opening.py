@@ -11,10 +11,10 @@ from qtpy.QtGui import QDragEnterEvent, QDropEvent
 from qtpy.QtWidgets import QApplication, QLabel
 
 import napari_clamp as clamp
-from napari_clamp.viewer.dock import find_dock
-from napari_clamp.viewer.layers import SPECKLE, VOLUME
-from napari_clamp.viewer.session import Phase
-from napari_clamp.viewer.wording import without_flags
+from napari_clamp.viewer.canvas.layers import SPECKLE, VOLUME
+from napari_clamp.viewer.docks.clamp import find_dock
+from napari_clamp.viewer.docks.wording import without_flags
+from napari_clamp.viewer.session.session import Phase
 
 
 def drop(widget, *paths):
@@ -207,7 +207,8 @@ def test_a_result_keeps_its_settings_for_a_recording_that_has_moved(user, result
 def test_the_plugin_claims_only_its_own_files_and_loads_no_torch(display):
     code = """
 import sys, npe2
-from napari_clamp.viewer import contributions, dock
+from napari_clamp.viewer import contributions
+from napari_clamp.viewer.docks import clamp
 manifest = npe2.PluginManifest.from_distribution("napari-clamp")
 manifest.validate_imports()
 assert [reader.filename_patterns for reader in manifest.contributions.readers] == [["*.clamp", "*.clamp.h5"]]

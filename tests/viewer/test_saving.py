@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QApplication
 import napari_clamp as clamp
 from napari_clamp import cli
 from napari_clamp.files import OUTPUT_FORMATS
-from napari_clamp.viewer.saving import EXPORTS
+from napari_clamp.viewer.docks.saving import EXPORTS
 
 
 def test_every_export(user, tmp_path):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from qtpy.QtCore import QPoint, QRect
 
-from napari_clamp.viewer.layers import CLOUD, VOLUME, Pacer
+from napari_clamp.viewer.canvas.layers import CLOUD, VOLUME, Pacer
 
 
 def test_one_threshold_rules_the_depth_map_and_the_cloud(viewer, user):

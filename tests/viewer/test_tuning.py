@@ -9,10 +9,10 @@ from napari_clamp.analysis import align, psnr
 from napari_clamp.instrument import Instrument
 from napari_clamp.settings import TUNINGS, Settings
 from napari_clamp.solver.weight_files import SHIPPED, read_tensors, write_tensors
-from napari_clamp.viewer import adjust
-from napari_clamp.viewer.layers import VOLUME
-from napari_clamp.viewer.panels.sweep import parse_values
-from napari_clamp.viewer.session import Phase
+from napari_clamp.viewer.canvas.layers import VOLUME
+from napari_clamp.viewer.docks.panels.sweep import parse_values
+from napari_clamp.viewer.session import adjust
+from napari_clamp.viewer.session.session import Phase
 
 
 def test_a_slider_moved_mid_run_shows_by_the_next_iteration(user):

@@ -1,0 +1,96 @@
+"""An array in a file, known by its header, and read a box at a time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from napari_clamp.errors import InputError
+from napari_clamp.files import memory
+from napari_clamp.files.read_errors import check_length
+from napari_clamp.instrument import Instrument
+
+Box = tuple[slice, ...]  # one slice an axis, each with a step of 1
+Reader = Callable[[Box], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Stored:
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    read: Reader
+    # What the file says of its axes, if anything: the letters of Settings.axes, and also
+    # n for a stack of frames that may hold several looks, and - for an axis of length 1.
+    axes: str | None = None
+    axes_applied: bool = False  # Settings.axes described its parts, and has been used up
+    from_matlab: bool = False
+    mapped: bool = False  # reading returns a view, and costs nothing
+    spans_files: bool = False  # it draws on the other files in its folder
+    instrument: Instrument = field(default_factory=Instrument)
+    read_truth: Callable[[], np.ndarray | None] = lambda: None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def whole(self) -> Box:
+        return (slice(None),) * len(self.shape)
+
+    @property
+    def nbytes(self) -> int:
+        return int(np.prod(self.shape, dtype=object)) * self.dtype.itemsize
+
+
+def in_memory(array: np.ndarray) -> Stored:
+    return Stored(array.shape, array.dtype, array.__getitem__, mapped=True)
+
+
+def mapped(path: Path, shape: tuple[int, ...], dtype: np.dtype, offset: int, fortran_order: bool = False) -> Stored:
+    """An array that lies uncompressed in a file."""
+
+    def read(box: Box) -> np.ndarray:
+        check_length(path, offset + stored.nbytes)
+        return np.memmap(path, dtype, "r", offset, shape, "F" if fortran_order else "C")[box]
+
+    stored = Stored(shape, dtype, read, mapped=True)
+    check_length(path, offset + stored.nbytes)
+    return stored
+
+
+def all_at_once(path: Path, shape: tuple[int, ...], dtype: np.dtype, load: Callable[[], np.ndarray]) -> Stored:
+    """An array whose format cannot give a part of it."""
+
+    @cache
+    def loaded() -> np.ndarray:
+        if stored.nbytes + memory.PROGRAM_BYTES > (limit := memory.machine_bytes()):
+            raise InputError(
+                f"{path}: can only be read whole, which needs {memory.gigabytes(stored.nbytes)} of memory, and this "
+                f"machine has {memory.gigabytes(limit)}. Save it as .npy, HDF5 or MATLAB v7.3, where a crop would fit."
+            )
+        return load()
+
+    stored = Stored(shape, dtype, lambda box: loaded()[box])
+    return stored
+
+
+def stacked_reader(outer: Sequence[int], read_item: Callable[[int, Box], np.ndarray]) -> Reader:
+    """Reads an array whose leading axes, of lengths `outer`, count items such as pages or files."""
+
+    def read(box: Box) -> np.ndarray:
+        wanted = np.asarray(np.arange(np.prod(outer, dtype=int)).reshape(outer)[box[: len(outer)]])
+        inner = box[len(outer) :]
+        first = read_item(int(wanted.flat[0]), inner)
+        items = np.empty((wanted.size, *first.shape), first.dtype)
+        items[0] = first
+        for position in range(1, wanted.size):
+            item = read_item(int(wanted.flat[position]), inner)
+            # MATLAB stores whole-numbered doubles in the narrowest type, which may differ from item to item.
+            items = items.astype(np.promote_types(items.dtype, item.dtype), copy=False)
+            items[position] = item
+        return items.reshape(*wanted.shape, *first.shape)
+
+    return read
+
+
+def describe(shape: Sequence[int]) -> str:
+    return " x ".join(map(str, shape)) or "a single number"

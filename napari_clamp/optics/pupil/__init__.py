@@ -1,0 +1,1 @@
+"""Finding the pupil in a spectrum."""

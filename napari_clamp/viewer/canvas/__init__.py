@@ -1,0 +1,1 @@
+"""What napari's canvas shows."""

@@ -1,0 +1,139 @@
+"""The CLAMP dock: a Session, and the panels that show it."""
+
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtGui import QDragEnterEvent, QDropEvent, QStatusTipEvent
+from qtpy.QtWidgets import QMenu, QPushButton, QSizePolicy, QStackedWidget, QTabWidget, QWidget
+
+from napari_clamp.viewer.canvas.layers import Layers
+from napari_clamp.viewer.docks.opening import COMPARE, PLUGIN, Opener
+from napari_clamp.viewer.docks.panels.frames import FramesPage
+from napari_clamp.viewer.docks.panels.instrument import InstrumentPage
+from napari_clamp.viewer.docks.panels.messages import Messages
+from napari_clamp.viewer.docks.panels.pupil import PupilPage
+from napari_clamp.viewer.docks.panels.sweep import SweepPage
+from napari_clamp.viewer.docks.panels.transport import Transport
+from napari_clamp.viewer.docks.panels.tuning import TuningPage
+from napari_clamp.viewer.docks.panels.welcome import Welcome
+from napari_clamp.viewer.docks.saving import Saver
+from napari_clamp.viewer.qt.widgets import button, column, describe, line_label, on_dock_closed, one_shot, row, scrolled
+from napari_clamp.viewer.session.session import Session
+
+TITLE = "CLAMP"
+WIDTH = 460
+WARM_UP_MILLISECONDS = 300  # importing torch slows every thread, so the dock is drawn first
+
+
+class ClampDock(QWidget):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__()
+        self.session = session = Session(self)
+        self.layers = Layers(napari_viewer, session, self)
+        self.opener = Opener(napari_viewer, session, self)
+        self.saver = Saver(session, self.opener, self)
+        self.messages = Messages(session)
+        self.transport = Transport(session)
+        self.title = line_label()
+        self.hint = line_label()
+        self.hint.setStyleSheet("font-size: 8pt")
+
+        self.frames, self.pupil, self.instrument = FramesPage(session), PupilPage(session), InstrumentPage(session)
+        self.tuning, self.sweep = TuningPage(session, self.layers), SweepPage(session)
+        self.tuning.maps.read_out.connect(self.hint.setText)
+        self.tabs = QTabWidget()
+        self._pages = {
+            "Frames": self.frames,
+            "Pupil": self.pupil,
+            "Instrument": self.instrument,
+            "Tune": self.tuning,
+            "Sweep": self.sweep,
+        }
+        for name, page in self._pages.items():
+            self.tabs.addTab(scrolled(page), name)
+        self.show_page("Tune")
+        compare = button("Compare…", "Run several methods, side by side.", lambda: self.opener.open_dock(COMPARE))
+        compare.setStyleSheet("padding: 2px 6px; font-size: 9pt")
+        self.tabs.setCornerWidget(compare)
+        self._body = QStackedWidget()
+        self._body.addWidget(Welcome(self.opener))
+        self._body.addWidget(self.tabs)
+
+        header = row(
+            _menu_button("Open", "Open a recording, a layer, a sample or a result.", self.opener.menu),
+            _menu_button("Save", "Save the result, in any format.", self.saver.menu),
+            _menu_button(
+                "Settings", "Load, save or reset the settings, or copy the command.", self.saver.settings_menu
+            ),
+            self.title,
+            self.messages.unfold,
+            stretch=3,
+        )
+        column(header, self.messages, self._body, self.hint, self.transport, parent=self, margin=2).setStretch(2, 1)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.setMinimumWidth(WIDTH - 30)
+        self.setAcceptDrops(True)
+        session.recording_changed.connect(self._show_subject)
+        on_dock_closed(self, self.shut_down)
+        self._warm_up = one_shot(self, session.warm_up)
+        self._warm_up.start(WARM_UP_MILLISECONDS)
+
+    def show_page(self, name: str) -> None:
+        self.tabs.setCurrentIndex(list(self._pages).index(name))
+
+    def shut_down(self) -> None:
+        self._warm_up.stop()
+        self.opener.close()
+        self.session.close()
+        self.session.setParent(None)  # another dock may still hold it
+        self.layers.close()
+
+    def sizeHint(self) -> QSize:
+        return QSize(WIDTH, 600)
+
+    def event(self, event: QEvent) -> bool:
+        if isinstance(event, QStatusTipEvent):
+            self.hint.setText(event.tip())
+            return True
+        return super().event(event)
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.setDropAction(Qt.DropAction.CopyAction)  # a move would have the file manager delete the original
+            event.accept()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        paths = [url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()]
+        event.setDropAction(Qt.DropAction.CopyAction)
+        event.accept()
+        if len(paths) != 1:
+            self.session.complain("Drop one file, or one folder that holds all the frames or looks.")
+        elif Path(paths[0]).suffix.lower() == ".toml":
+            self.saver.load_settings(paths[0])
+        else:
+            self.opener.open_path(paths[0])
+
+    def _show_subject(self) -> None:
+        subject = self.session.recording or self.session.request.restored
+        self._body.setCurrentIndex(int(subject is not None))
+        self.title.setText(subject.name if subject else "")
+        describe(self.title, (subject.source or subject.name) if subject else "")
+
+
+def _menu_button(text: str, sentence: str, menu: QMenu) -> QPushButton:
+    widget = button(text, sentence)
+    widget.setMenu(menu)
+    widget.setStyleSheet(
+        "QPushButton { padding: 4px 16px 4px 8px } ::menu-indicator { subcontrol-position: right center; right: 3px }"
+    )
+    return widget
+
+
+def find_dock(viewer: Any) -> ClampDock:
+    """The viewer's CLAMP dock, opened if need be."""
+    return viewer.window.add_plugin_dock_widget(PLUGIN, TITLE)[1]
+
+
+def find_session(viewer: Any) -> Session:
+    return find_dock(viewer).session

@@ -1,0 +1,142 @@
+"""Which methods and values of q to run, and which ground truth to score them against."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QCheckBox, QFileDialog, QLabel, QLineEdit, QMenu, QWidget
+
+from napari_clamp import files
+from napari_clamp.errors import InputError
+from napari_clamp.pipeline.variants import DEFAULT_VARIANTS, VARIANTS
+from napari_clamp.settings import Settings
+from napari_clamp.viewer.canvas.layers import OWNED_KEY
+from napari_clamp.viewer.docks.compare.comparison import Comparison
+from napari_clamp.viewer.docks.compare.tiles import NO_TRUTH
+from napari_clamp.viewer.qt.widgets import button, column, describe, label, line_label, row
+
+QS = (1.0, 1.5, 2.0)
+FAMILIES = {"speckle-average": "The conventional image", "clamp": "CLAMP", "clamp-paper": "As printed in the paper"}
+
+
+class Choices(QWidget):
+    changed = Signal()
+
+    def __init__(self, viewer: Any, comparison: Comparison) -> None:
+        super().__init__()
+        self._viewer = viewer
+        self._comparison = comparison
+        self.methods = {name: QCheckBox(_short_label(name)) for name in VARIANTS}
+        for name, box in self.methods.items():
+            box.setChecked(name in DEFAULT_VARIANTS)
+            describe(box, VARIANTS[name].summary)
+        families = {
+            method: column(
+                _heading(title), *(box for name, box in self.methods.items() if VARIANTS[name].method == method)
+            )
+            for method, title in FAMILIES.items()
+        }
+        for family in families.values():
+            family.addStretch()
+
+        self.qs = {q: QCheckBox(f"{q:g}") for q in QS}
+        self.qs[Settings().q].setChecked(True)
+        self.other_qs = QLineEdit()
+        self.other_qs.setPlaceholderText("others, such as 1.25 3")
+        describe(self.other_qs, "More values of q, with spaces between them.")
+        self.other_qs.textChanged.connect(self.changed)
+        for box in (*self.methods.values(), *self.qs.values()):
+            box.toggled.connect(self.changed)
+
+        self.truth_name = line_label()
+        self.truth_menu = QMenu(self)
+        self.truth_menu.aboutToShow.connect(self._list_truths)
+        choose = button("Choose…", "A (z, y, x) volume of reflectivity over the whole frame and depth range.")
+        choose.setMenu(self.truth_menu)
+        self._truth_note = _note("")
+        column(
+            families["speckle-average"],
+            row(families["clamp"], families["clamp-paper"]),
+            _note("Each runs at its own defaults. Your tuning in the CLAMP dock holds for the method set there."),
+            _heading("q, voxels per resolution cell"),
+            row(*self.qs.values(), self.other_qs, stretch=len(QS)),
+            _heading("Ground truth"),
+            row(self.truth_name, choose, stretch=0),
+            self._truth_note,
+            parent=self,
+            margin=4,
+        ).addStretch(1)
+        comparison.updated.connect(self._show_truth)
+        self._show_truth()
+
+    def ticked(self) -> tuple[list[str], list[float]]:
+        """The methods and the values of q, or an InputError."""
+        variants = [name for name, box in self.methods.items() if box.isChecked()]
+        qs = {q for q, box in self.qs.items() if box.isChecked()}
+        # A comma within a word may be a decimal comma, which the parser points out.
+        for word in self.other_qs.text().replace(";", " ").split():
+            if word := word.strip(","):
+                qs.add(Settings().replace(q=files.parse_setting("q", word)).q)
+        if not (variants and qs):
+            raise InputError("Tick at least one method and one value of q.")
+        return variants, sorted(qs)
+
+    def _show_truth(self) -> None:
+        truth = self._comparison.current.truth
+        self.truth_name.setText(truth.name)
+        self._truth_note.setText(
+            "With none, the table gives the speckle contrast and the misfit to the data."
+            if truth.volume is None
+            else f"{' × '.join(map(str, truth.volume.shape))} voxels, taken to cover the whole frame and depth range."
+        )
+
+    def _list_truths(self) -> None:
+        menu, comparison = self.truth_menu, self._comparison
+        menu.clear()
+        own = menu.addAction("The recording's own")
+        own.setEnabled(comparison.current.recording is not None and comparison.current.recording.truth is not None)
+        own.triggered.connect(lambda: comparison.choose_truth(None))
+        menu.addAction("File…").triggered.connect(self._ask_for_file)
+        for layer in self._viewer.layers:
+            if isinstance(layer, Image | Labels) and layer.ndim <= 3 and OWNED_KEY not in layer.metadata:
+                action = menu.addAction(f"Layer: {layer.name.replace('&', '&&')}")
+                action.triggered.connect(lambda _=False, name=layer.name: self._take_layer(name))
+        menu.addAction("None").triggered.connect(lambda: comparison.choose_truth(NO_TRUTH))
+
+    def _ask_for_file(self) -> None:
+        path, _ = QFileDialog.getOpenFileName(self, "Open the ground truth")
+        if path:
+            self._comparison.read_truth(Path(path).name, lambda: files.load_truth(path))
+
+    def _take_layer(self, name: str) -> None:
+        if name not in self._viewer.layers:
+            return
+        layer = self._viewer.layers[name]
+        data, rgb = layer.data[0] if layer.multiscale else layer.data, getattr(layer, "rgb", False)
+        mask = isinstance(layer, Labels)  # a label's number is no reflectivity
+
+        def read() -> np.ndarray:
+            array = np.array(data)
+            return array > 0 if mask else array[..., :3].mean(axis=-1) if rgb else array
+
+        self._comparison.read_truth(name, read)
+
+
+def _short_label(name: str) -> str:
+    """Less what the heading above it says."""
+    words = VARIANTS[name].label.removeprefix("CLAMP ").removeprefix("As printed, ")
+    return words if words == "l21" else words[0].upper() + words[1:]
+
+
+def _heading(text: str) -> QLabel:
+    widget = label(text)
+    widget.setStyleSheet("font-weight: bold; margin-top: 4px")
+    return widget
+
+
+def _note(text: str) -> QLabel:
+    widget = label(text)
+    widget.setStyleSheet("font-size: 8pt")
+    return widget

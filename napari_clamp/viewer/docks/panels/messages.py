@@ -1,0 +1,150 @@
+"""Errors, questions and warnings, in plain words."""
+
+from qtpy.QtCore import QSize, Qt
+from qtpy.QtGui import QResizeEvent
+from qtpy.QtWidgets import QLineEdit, QScrollArea, QSizePolicy, QWidget
+
+from napari_clamp.errors import InputError
+from napari_clamp.settings import Settings, stage_of
+from napari_clamp.viewer.docks.controls import ComboBox, parse
+from napari_clamp.viewer.docks.wording import settings_named, title_of, without_flags
+from napari_clamp.viewer.qt.widgets import breakable, button, column, describe, label, row
+from napari_clamp.viewer.session.session import Session
+from napari_clamp.viewer.session.sources import Refusal
+
+RED, AMBER, BLUE, GREEN = "222, 75, 65", "227, 182, 23", "59, 143, 224", "42, 168, 118"
+# What can cure a refusal: another way of reading the file, or a smaller or cleaner part of it.
+CURES = (
+    *(name for name in Settings.model_fields if stage_of(name) == "read"),
+    "crop",
+    "skip_looks",
+    "skip_frames",
+    "q",
+)
+
+
+class Banner(QScrollArea):
+    """As tall as its text, up to a few lines. After that it scrolls, so that it never pushes Reconstruct away."""
+
+    def __init__(self, color: str, lines: int) -> None:
+        super().__init__()
+        self.text = ""
+        self._lines = lines
+        self._label = label()
+        self._label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self._label.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.setWidget(self._label)
+        self.setWidgetResizable(True)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self._label.setStyleSheet(
+            f"background: rgba({color}, 45); border-left: 3px solid rgb({color}); padding: 2px; font-size: 9pt"
+        )
+
+    def show_text(self, text: str) -> None:
+        if text != self.text:
+            self.text = text
+            self._label.setText(breakable(text))
+            self.updateGeometry()
+
+    def sizeHint(self) -> QSize:
+        most = self._lines * self._label.fontMetrics().lineSpacing() + 8
+        return QSize(100, min(self._label.heightForWidth(self.width() - 4) + 4, most))
+
+    def minimumSizeHint(self) -> QSize:
+        return self.sizeHint()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self.updateGeometry()
+
+
+class Messages(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self._asked: Refusal | None = None
+        self._read_notes: set[str] = set()
+        self.error, self.notice, self.notes = Banner(RED, 5), Banner(GREEN, 3), Banner(AMBER, 4)
+        self.question = Banner(BLUE, 6)
+        self.option = ComboBox()
+        self.option.setMinimumContentsLength(11)
+        self.option.addItems([title_of(name) for name in CURES])
+        describe(self.option, "The setting with which to read the file again.")
+        self.option.currentIndexChanged.connect(self._offer_choices)
+        self.answer = ComboBox()
+        self._typed = QLineEdit()
+        self.answer.setLineEdit(self._typed)
+        self._typed.returnPressed.connect(self._answer)
+        self._answering = QWidget()
+        read = button("Read", "Read the file with this answer.", self._answer)
+        self._answering.setLayout(row(label("Read with", wrap=False), self.option, self.answer, read, stretch=2))
+        self.unfold = button("", "Show the notes on this recording again.", self._show_all_notes)
+        self._rows = {banner: self._closable(banner) for banner in (self.error, self.question, self.notice, self.notes)}
+        error, question, notice, notes = self._rows.values()
+        column(error, question, self._answering, notice, notes, parent=self)
+        session.updated.connect(self._refresh)
+        session.recording_changed.connect(self._show_all_notes)
+        self._refresh()
+
+    def _closable(self, banner: Banner) -> QWidget:
+        close = button("×", "Put this message away.", lambda: self.dismiss(banner))
+        close.setFixedWidth(20)
+        holder, parts = QWidget(), row(banner, close, stretch=0)
+        parts.setAlignment(close, Qt.AlignmentFlag.AlignTop)
+        holder.setLayout(parts)
+        return holder
+
+    def dismiss(self, banner: Banner) -> None:
+        if banner is self.notes:
+            self._read_notes.update(self._session.notes)
+            self._refresh()
+        else:
+            self._session.dismiss()
+
+    def _show_all_notes(self) -> None:
+        self._read_notes.clear()
+        self._refresh()
+
+    def _refresh(self) -> None:
+        session = self._session
+        # The newest first, as a warning about the result matters more than how the file was read.
+        unread = [note for note in reversed(session.notes) if note not in self._read_notes]
+        refusal = session.refusal
+        texts = {
+            self.error: without_flags(session.error, with_page=refusal is None),
+            self.question: without_flags(refusal.message, with_page=False) if refusal and refusal.option else "",
+            self.notice: session.notice,
+            self.notes: "" if refusal or session.error else "\n".join(f"• {without_flags(note)}" for note in unread),
+        }
+        for banner, text in texts.items():
+            banner.show_text(text)
+            self._rows[banner].setVisible(bool(text))
+        self.setHidden(not any(texts.values()) and refusal is None)
+        count = len(session.notes)
+        self.unfold.setText(f"{count} note{'s' * (count != 1)}")
+        self.unfold.setHidden(len(unread) == count)
+        # No way of reading will mend a truncated file, so another try is offered only where the message suggests one.
+        named = [refusal.option, *settings_named(refusal.message)] if refusal else []
+        cure = next((name for name in named if name in CURES), None)
+        self._answering.setVisible(cure is not None)
+        asked, self._asked = self._asked, refusal
+        if cure is not None and refusal is not asked:
+            self.option.setCurrentIndex(CURES.index(cure))
+            self._offer_choices()
+
+    def _offer_choices(self) -> None:
+        name, refusal = CURES[self.option.currentIndex()], self._session.refusal
+        choices = refusal.choices if refusal is not None and refusal.option == name else ()
+        describe(self.answer, f"{Settings.model_fields[name].description}")
+        self.answer.clear()
+        self.answer.addItems(choices)
+        self.answer.setCurrentIndex(-1)  # the user must choose: a default would be a silent guess
+        self._typed.setPlaceholderText("choose or type" if choices else "type it")
+
+    def _answer(self) -> None:
+        name = CURES[self.option.currentIndex()]
+        try:
+            self._session.retry(**{name: parse(name, self.answer.currentText())})
+        except InputError as error:
+            self._session.complain(error)

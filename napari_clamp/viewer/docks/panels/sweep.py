@@ -1,0 +1,153 @@
+"""Several values of one setting, side by side."""
+
+import math
+import re
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QGridLayout, QLineEdit
+
+from napari_clamp.errors import InputError
+from napari_clamp.settings import TUNINGS, Settings
+from napari_clamp.viewer.docks.controls import LOGARITHMIC, ComboBox, as_text, parse
+from napari_clamp.viewer.docks.panels.page import Page
+from napari_clamp.viewer.docks.wording import title_of
+from napari_clamp.viewer.plots.maps import MapView, color_map
+from napari_clamp.viewer.plots.theme import COLORS
+from napari_clamp.viewer.qt.widgets import button, column, describe, label, row
+from napari_clamp.viewer.session.picture import DEPTH_COLORMAP, REFLECTIVITY_COLORMAP
+from napari_clamp.viewer.session.session import Session
+from napari_clamp.viewer.session.state import Tile
+
+SWEPT = ("sigma2", "strength", "rho", "q", "prior", "refocus")
+MOST_VALUES = 12
+
+
+def proposed_values(name: str, settings: Settings) -> list[Any]:
+    now = getattr(settings, name)
+    if name in LOGARITHMIC:
+        return [value for factor in (0.1, 1, 10, 100) if _allowed(name, value := float(f"{now * factor:.2g}"))]
+    if name == "prior":
+        return [prior for prior in TUNINGS[settings.method] if prior != "none"] or [now]
+    if name == "refocus":
+        return [round(now + step, 6) for step in (-0.02, -0.01, 0.0, 0.01, 0.02)]
+    return {"rho": [0.2, 0.4, 0.6, 0.8], "q": [1.0, 1.5, 2.0]}[name]
+
+
+def _allowed(name: str, value: float) -> bool:
+    try:
+        return bool(Settings().replace(**{name: value}))
+    except InputError:
+        return False
+
+
+def parse_values(name: str, text: str) -> list[Any]:
+    if re.search(r"(?<![\d.])0,\d", text):
+        raise InputError(f"{text!r} seems to have a decimal comma. Write 0.5, and put commas between the values.")
+    parts = re.split(r"[,;]" if name == "refocus" else r"[,;\s]", text)  # a length has a space before its unit
+    values = list(dict.fromkeys(parse(name, part.strip()) for part in parts if part.strip()))
+    if not 0 < len(values) <= MOST_VALUES:
+        raise InputError(f"Give from 1 to {MOST_VALUES} values to sweep, with commas between them.")
+    return values
+
+
+class SweepPage(Page):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.setting = ComboBox()
+        self.setting.addItems([title_of(name) for name in SWEPT])
+        describe(self.setting, "The setting to vary.")
+        self.values = QLineEdit()
+        describe(self.values, "The values to try, with commas between them.")
+        self.start = button("Sweep", "Run each value afresh, on the region if there is one.", self._start)
+        self.hint = label()
+        self.shown = ComboBox()
+        self.shown.setMinimumContentsLength(9)
+        self.shown.addItems(["Reflectivity", "Depth"])
+        describe(self.shown, "Which map of each run to show.")
+        self.tiles: list[MapView] = []
+        self._columns = 0
+        self._grid = QGridLayout()
+        self._grid.setSpacing(2)
+        choices, heading = row(self.setting, self.values, self.start, stretch=1), row(self.hint, self.shown, stretch=0)
+        layout = column(choices, heading, self._grid, parent=self, margin=4)
+        layout.setStretch(2, 1)
+        layout.addStretch()
+        self.setting.currentIndexChanged.connect(lambda: self._propose())
+        self.shown.currentIndexChanged.connect(lambda: self.refresh())
+        self.values.returnPressed.connect(self._start)
+
+    @property
+    def name(self) -> str:
+        return SWEPT[self.setting.currentIndex()]
+
+    def refresh(self) -> None:
+        session, tiles, sweep = self.session, self.session.snapshot.tiles, self.session.request.sweep
+        self.start.setEnabled(session.measurement is not None)
+        if not self.values.isModified() and not tiles and sweep is None:
+            self._propose()
+        self.hint.setText(
+            "Click a map to adopt its value."
+            if tiles
+            else "Run several values of one setting, and see their maps side by side."
+        )
+        self.shown.setVisible(bool(tiles))
+        if not self.is_new("tiles", tiles, session.settings, self.shown.currentIndex()):
+            return
+        # Every run has its place from the start, so that no map moves from under the mouse.
+        count = len(sweep.variants) if sweep and tiles else len(tiles)
+        self._arrange(count)
+        for index, view in enumerate(self.tiles):
+            view.setVisible(index < count)
+            if index < len(tiles):
+                self._show_tile(view, tiles[index], tiles[0])
+            else:
+                view.clear_map()
+
+    def _show_tile(self, view: MapView, tile: Tile, first: Tile) -> None:
+        picture = tile.picture
+        # One scale for all, unless the voxels differ, since then so does the reflectivity that each holds.
+        scale = first.picture if picture.geometry == first.picture.geometry else picture
+        if self.shown.currentText() == "Depth":
+            colormap, values, levels = DEPTH_COLORMAP, picture.depth_map, scale.depth_limits
+        else:
+            colormap, values, levels = REFLECTIVITY_COLORMAP, picture.reflectivity_map, (0, scale.bright)
+        view.image.setColorMap(color_map(colormap))
+        view.show_map(values, picture.geometry, levels)
+        text = f"{title_of(tile.name)} {as_text(tile.name, tile.value)}"
+        in_use = getattr(self.session.in_force, tile.name) == tile.value
+        view.set_caption(f'<b style="color:{COLORS[2]}">✓ {text}</b>' if in_use else text)
+
+    def _arrange(self, count: int) -> None:
+        columns = math.ceil(math.sqrt(count))
+        if count <= len(self.tiles) and columns in (0, self._columns):
+            return
+        while len(self.tiles) < count:
+            self.tiles.append(self._new_tile(len(self.tiles)))
+        self._columns = columns
+        for index, view in enumerate(self.tiles):
+            self._grid.removeWidget(view)
+            self._grid.addWidget(view, *divmod(index, columns))
+
+    def _new_tile(self, index: int) -> MapView:
+        view = MapView("", height=110, bar=False)
+        view.setMinimumWidth(60)
+        view.viewport().setCursor(Qt.CursorShape.PointingHandCursor)
+        view.clicked.connect(lambda: self._adopt(index))
+        return view
+
+    def _propose(self) -> None:
+        text = ", ".join(as_text(self.name, value) for value in proposed_values(self.name, self.session.in_force))
+        if text != self.values.text():
+            self.values.setText(text)
+
+    def _start(self) -> None:
+        try:
+            self.session.sweep(self.name, parse_values(self.name, self.values.text()))
+        except InputError as error:
+            self.session.complain(error)
+
+    def _adopt(self, index: int) -> None:
+        if index < len(tiles := self.session.snapshot.tiles):
+            self.session.change(**{tiles[index].name: tiles[index].value})
+            self.session.reconstruct()

@@ -1,0 +1,110 @@
+"""Reconstruct, pause, step and stop, and how the run is going."""
+
+from qtpy.QtWidgets import QProgressBar, QWidget
+
+from napari_clamp.viewer.qt.widgets import button, column, describe, row
+from napari_clamp.viewer.session.session import Phase, Session
+
+RECENT = 5  # iterations from which the time left is judged
+
+
+class Transport(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.reconstruct = button("Reconstruct", "Start afresh with these settings.", session.reconstruct)
+        self.reconstruct.setStyleSheet("QPushButton:enabled { background: #3566c8; color: white; font-weight: bold }")
+        self.pause = button("Pause", "Hold the run after this iteration, or carry on with it.", self._pause_or_resume)
+        self.step = button("Step", "Run one iteration.", session.step)
+        self.stop = button("Stop", "End the run now, and keep what there is so far.", session.stop)
+        self.progress = QProgressBar()
+        self.progress.setStyleSheet("QProgressBar::chunk { background: rgba(59, 143, 224, 110) }")
+        buttons = row(self.reconstruct, self.pause, self.step, self.stop)
+        for index, share in enumerate((2, 1, 1, 1)):
+            buttons.setStretch(index, share)
+        column(self.progress, buttons, parent=self)
+        session.updated.connect(self._refresh)
+        self._refresh()
+
+    def _pause_or_resume(self) -> None:
+        if self._session.phase is Phase.RUNNING:
+            self._session.pause()
+        else:
+            self._session.resume()
+
+    def _refresh(self) -> None:
+        session, phase = self._session, self._session.phase
+        idle = session.opening is None
+        active = phase in (Phase.RUNNING, Phase.SWEEPING)
+        self.reconstruct.setEnabled(idle and phase is not Phase.EMPTY and not active)
+        self.pause.setText("Resume" if phase in (Phase.PAUSED, Phase.STOPPED) else "Pause")
+        self.pause.setEnabled(idle and phase in (Phase.RUNNING, Phase.PAUSED, Phase.STOPPED))
+        iterative = session.settings.method != "speckle-average"
+        self.step.setEnabled(idle and session.recording is not None and iterative and not active)
+        self.stop.setEnabled(active or phase is Phase.PAUSED or not idle)
+        text = status(session)
+        if session.snapshot.device and idle and phase is not Phase.FAILED:
+            text += f" · {session.snapshot.device}"
+        self.progress.setValue(round(100 * _share_done(session)))
+        self.progress.setFormat(text.replace("%", "%\u200b"))  # the bar would read %p, %v and %m
+        describe(self.progress, text)
+
+
+def status(session: Session) -> str:
+    snapshot, phase = session.snapshot, session.phase
+    done = len(snapshot.history)
+    iterations = f"{done} iteration{'s' * (done != 1)}"
+    if session.opening is not None:
+        return f"Opening {session.opening.name}…"
+    if phase is Phase.EMPTY:
+        return "Nothing is open"
+    if phase is Phase.FAILED:
+        return "Halted by the error above" if session.error else "Halted by an error"
+    if phase is Phase.RESTORED:
+        return f"A saved result of {iterations}"
+    if snapshot.measurement is None:
+        return "Finding the pupil…"
+    if snapshot.speckle is None or phase is Phase.PREPARING:
+        return "Forming the speckle average…"
+    if phase is Phase.READY:
+        return "Speckle average. Press Reconstruct"
+    if phase is Phase.SWEEPING and session.request.sweep is not None:
+        return f"Sweep: run {max(1, len(snapshot.tiles))} of {len(session.request.sweep.variants)}"
+    scope = "Region · " if session.request.region else ""
+    if phase is Phase.RUNNING:
+        return scope + _running(session)
+    if phase is Phase.DONE:
+        seconds = session.result.seconds if session.result else snapshot.history[-1].seconds if done else 0
+        return f"{scope}Finished: {iterations} in {_duration(seconds)}"
+    word = "Paused" if phase is Phase.PAUSED else "Stopped"
+    return f"{scope}{word} after {iterations}" + ("…" if session.busy else "")
+
+
+def _running(session: Session) -> str:
+    snapshot = session.snapshot
+    if snapshot.picture is None:
+        return "First pass…"
+    if snapshot.finished:
+        return "Mapping the confidence…" if session.settings.confidence else "Finishing…"
+    text = f"Iteration {len(snapshot.history) + 1}"
+    if not snapshot.history:
+        return text
+    times = [0.0, *(row.seconds for row in snapshot.history[-RECENT - 1 :])][-RECENT - 1 :]
+    if len(times) > 2 and not times[0]:
+        del times[0]  # it would count the first pass as part of an iteration
+    each = (times[-1] - times[0]) / (len(times) - 1)
+    return f"{text}, about {_duration(max(1, round(each * snapshot.remaining_iterations)))} left"
+
+
+def _share_done(session: Session) -> float:
+    snapshot, sweep = session.snapshot, session.request.sweep
+    if session.phase is Phase.SWEEPING and sweep is not None:
+        return min(1, max(0, len(snapshot.tiles) - 0.5) / len(sweep.variants))
+    if snapshot.picture is None or session.opening is not None:
+        return 0
+    done = len(snapshot.history) + 1
+    return 1 if snapshot.finished else done / (done + max(1, snapshot.remaining_iterations))
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.2g} s" if seconds < 99 else f"{seconds / 60:.0f} min"

@@ -1,0 +1,174 @@
+"""Exports, settings files, and the command that repeats a run."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from qtpy.QtCore import QObject
+from qtpy.QtWidgets import QApplication, QFileDialog, QMenu, QMessageBox, QWidget
+
+from napari_clamp.errors import InputError
+from napari_clamp.model import Recording
+from napari_clamp.settings import Settings
+from napari_clamp.viewer.docks.opening import Opener
+from napari_clamp.viewer.session.session import Session
+from napari_clamp.viewer.session.tasks import Tasks
+
+# Each export's suffixes; the first is added to a name that has none of them.
+EXPORTS = {
+    "Whole result": (".clamp", ".h5"),
+    "Volume as OME-TIFF": (".ome.tif", ".ome.tiff", ".tif", ".tiff"),
+    "Volume for NumPy": (".npy",),
+    "Volume for MATLAB": (".mat",),
+    "Point cloud": (".ply",),
+    "Figure": (".png",),
+    "History": (".csv",),
+}
+
+
+class Saver(QObject):
+    def __init__(self, session: Session, opener: Opener, parent: QWidget) -> None:
+        super().__init__(parent)
+        self._session = session
+        self._opener = opener
+        self._widget = parent
+        self.tasks = Tasks(self)
+        self._saved_as: str | None = None  # where a sample's or a layer's frames were written
+        session.recording_changed.connect(self._forget_file)
+
+        self.menu = QMenu(parent)
+        self._exports = [self.menu.addAction(f"{kind} ({suffixes[0]})…") for kind, suffixes in EXPORTS.items()]
+        for action, kind in zip(self._exports, EXPORTS, strict=True):
+            action.triggered.connect(lambda _=False, kind=kind: self._ask(kind, EXPORTS[kind], self.export, "-clamp"))
+        self._why_not = self.menu.addAction("")
+        self._why_not.setEnabled(False)
+        self.menu.addSeparator()
+        self._recording = self.menu.addAction("Recording (.h5)…")
+        self._recording.triggered.connect(lambda: self._ask("Recording", (".h5", ".npy"), self.save_recording))
+        self.menu.aboutToShow.connect(self._enable)
+
+        self.settings_menu = QMenu(parent)
+        for text, slot in (
+            ("Load settings…", self._ask_for_settings),
+            ("Save settings…", lambda: self._ask("Settings", (".toml",), self.save_settings, "-settings")),
+            ("Copy command", self.copy_command),
+            ("Reset to defaults", session.reset),
+        ):
+            self.settings_menu.addAction(text).triggered.connect(lambda _=False, slot=slot: slot())
+
+    def export(self, path: str) -> None:
+        from napari_clamp import files
+
+        if (result := self._session.result) is None:
+            self._session.complain(f"{self._no_result()}.")
+        else:
+            self._write(path, lambda: files.save_result(result, path))
+
+    def save_recording(self, path: str) -> None:
+        from napari_clamp import files
+
+        if (recording := self._session.recording) is None:
+            return
+        measurement = self._session.measurement
+        whole: Recording = replace(recording, instrument=measurement.instrument) if measurement else recording
+
+        def remember() -> None:
+            if self._session.recording is recording:
+                self._saved_as = path
+
+        self._write(path, lambda: files.save_recording(whole, path), remember)
+
+    def save_settings(self, path: str) -> None:
+        from napari_clamp import files
+
+        settings = self._session.settings
+        self._write(path, lambda: files.save_settings(settings, path))
+
+    def load_settings(self, path: str) -> None:
+        from napari_clamp import files
+
+        def adopt(settings: Settings) -> None:
+            self._session.adopt(settings)
+            self._session.tell(f"Loaded the settings in {Path(path).name}.")
+
+        self.tasks.run(lambda: files.load_settings(path), adopt, self._session.complain)
+
+    def copy_command(self) -> None:
+        try:
+            line = self.command()
+        except InputError as error:
+            self._session.complain(error)
+            return
+        QApplication.clipboard().setText(line)
+        self._session.tell(f"Copied: {line}")
+
+    def command(self) -> str:
+        from napari_clamp.pipeline.command import command_line
+
+        session = self._session
+        subject = session.recording or session.request.restored
+        if subject is None:
+            raise InputError("Open a recording first: the command has to name one.")
+        settings, source = session.settings, subject.source
+        if source is None and self._saved_as is not None:
+            source, settings = self._saved_as, settings.replace(axes=None, looks=None)
+        if source is None:
+            raise InputError(
+                "A command needs a file, and these frames are in none. Use Save > Recording, then copy it."
+            )
+        result = session.result
+        if result is not None and not session.snapshot.finished:
+            settings = settings.replace(iterations=len(result.history))
+        return command_line(source, settings, str(Path(source).with_name(f"{Path(source).stem}-clamp.clamp")))
+
+    def _write(self, path: str, write: Callable[[], object], then: Callable[[], None] = lambda: None) -> None:
+        def done(_: object) -> None:
+            then()
+            self._session.tell(f"Saved {path}")
+
+        self._session.tell(f"Saving {Path(path).name}…")
+        self.tasks.run(write, done, self._session.complain, finish_before_quitting=True)
+
+    def _ask(self, kind: str, suffixes: tuple[str, ...], save: Callable[[str], None], tag: str = "") -> None:
+        subject = self._session.recording or self._session.request.restored
+        name = Path(subject.source).stem if subject and subject.source else subject.name if subject else "clamp"
+        stem = "".join(letter for letter in name if letter not in '<>:"/\\|?*')
+        proposed = str(Path(self._opener.folder) / f"{stem}{tag}{suffixes[0]}")
+        pattern = f"{kind} ({' '.join(f'*{suffix}' for suffix in suffixes)})"
+        path, _ = QFileDialog.getSaveFileName(self._widget, f"Save: {kind}", proposed, pattern)
+        if path and not path.lower().endswith(suffixes):
+            path += suffixes[0]
+            # The dialog asked about the name as it was typed, not about this one.
+            if Path(path).exists() and not self._may_replace(path):
+                return
+        if path:
+            self._opener.folder = str(Path(path).parent)
+            save(path)
+
+    def _may_replace(self, path: str) -> bool:
+        answer = QMessageBox.question(
+            self._widget, "Replace?", f"A file of that name, ending in {Path(path).suffix}, exists. Replace it?"
+        )
+        return answer == QMessageBox.StandardButton.Yes
+
+    def _ask_for_settings(self) -> None:
+        kinds = "Settings, or a result's own (*.toml *.clamp *.h5);;All files (*)"
+        path, _ = QFileDialog.getOpenFileName(self._widget, "Load settings", self._opener.folder, kinds)
+        if path:
+            self.load_settings(path)
+
+    def _no_result(self) -> str:
+        if self._session.request.region is not None:
+            return "Apply the settings to the whole scene first"
+        return "Pause or stop the run first" if self._session.snapshot.picture else "Press Reconstruct first"
+
+    def _enable(self) -> None:
+        ready = self._session.result is not None
+        for action in self._exports:
+            action.setEnabled(ready)
+        self._why_not.setText(self._no_result())
+        self._why_not.setVisible(not ready)
+        self._recording.setEnabled(self._session.recording is not None)
+
+    def _forget_file(self) -> None:
+        self._saved_as = None

@@ -1,0 +1,263 @@
+"""The CLAMP Simulate dock: holograms of a built-in scene or of any mesh, handed to the main dock."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+import numpy as np
+from qtpy.QtCore import QSignalBlocker, QSize, Signal
+from qtpy.QtWidgets import QFileDialog, QLineEdit, QProgressBar, QSizePolicy, QWidget
+
+from napari_clamp import files
+from napari_clamp.errors import InputError
+from napari_clamp.model import Recording
+from napari_clamp.simulation import MESH_SUFFIXES, SAMPLES, SimulationOptions, simulate
+from napari_clamp.simulation.samples import MESH_FILE
+from napari_clamp.viewer.docks.controls import ComboBox, Slider
+from napari_clamp.viewer.docks.docking import (
+    CALL_TO_ACTION,
+    StopFlag,
+    bring_forward,
+    confirm,
+    join_main_dock,
+    main_dock_beside,
+)
+from napari_clamp.viewer.docks.panels.messages import GREEN, RED, Banner
+from napari_clamp.viewer.plots.maps import MapView
+from napari_clamp.viewer.qt.widgets import (
+    button,
+    column,
+    describe,
+    form,
+    label,
+    on_dock_closed,
+    one_shot,
+    row,
+    scrolled,
+)
+from napari_clamp.viewer.session.sources import Source
+from napari_clamp.viewer.session.tasks import Tasks
+
+POSE = ("yaw", "pitch", "roll")
+PREVIEW = {"size": 96, "frames": 1, "looks": 1}
+PREVIEW_MILLISECONDS = 150
+WHEN_EMPTY = {"snr": "set by the light", "frames": "in proportion to the size"}
+
+
+class OptionControl(QWidget):
+    """One field of SimulationOptions. Left empty, it keeps its default."""
+
+    changed = Signal()
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.name = name
+        info = SimulationOptions.model_fields[name]
+        extra: Any = info.json_schema_extra
+        self.title = ("SNR" if name == "snr" else name.capitalize()) + (f" ({extra['unit']})" if extra["unit"] else "")
+        describe(self, f"{info.description}")
+        self.field, self.box, self.slider = QLineEdit(self), ComboBox(), Slider()
+        if get_origin(info.annotation) is Literal:
+            self.box.addItems(get_args(info.annotation))
+            self.box.setCurrentText(info.default)
+            self.box.currentTextChanged.connect(self.field.setText)
+            self.field.hide()
+            self.setLayout(row(self.box))
+        elif name in POSE:
+            self.slider.setRange(-180, 180)
+            self.slider.valueChanged.connect(lambda degrees: self.field.setText(str(degrees)))
+            self.field.setFixedWidth(56)
+            self.setLayout(row(self.slider, self.field, stretch=0))
+        else:
+            self.setLayout(row(self.field))
+        self.field.textChanged.connect(self._follow_text)
+        self.show_default(WHEN_EMPTY.get(name, info.default))
+        if info.default is not None:
+            self.field.setText(f"{info.default:g}" if isinstance(info.default, float) else f"{info.default}")
+
+    @property
+    def text(self) -> str:
+        return self.field.text().strip()
+
+    def show_default(self, value: object) -> None:
+        self.field.setPlaceholderText("" if value is None else f"{value}")
+        self._place_slider()
+
+    def _follow_text(self) -> None:
+        self._place_slider()
+        self.changed.emit()
+
+    def _place_slider(self) -> None:
+        try:
+            degrees = round(float(self.text or self.field.placeholderText()))
+        except (ValueError, OverflowError):
+            return
+        with QSignalBlocker(self.slider):
+            self.slider.setValue(degrees if abs(degrees) <= 180 else (degrees + 180) % 360 - 180)
+
+
+class SimulateDock(QWidget):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__()
+        self._viewer = napari_viewer
+        self.recording: Recording | None = None
+        self._stop = StopFlag()
+        self._preview_outdated = False
+        self._preview_error = ""
+        self._simulating, self._previewing, self._saving = (Tasks(self) for _ in range(3))
+        self._preview_soon = one_shot(self, self._preview)
+
+        self.scene = ComboBox()
+        for name, sample in SAMPLES.items():
+            self.scene.addItem(sample.title, name)
+        self.scene.currentIndexChanged.connect(self._change_scene)
+        self.mesh = button("Mesh…", "Simulate a mesh file of your own.", self._ask_for_mesh)
+        self.preview = MapView("As the sensor sees it", height=130, bar=False)
+        self.controls = {name: OptionControl(name) for name in SimulationOptions.model_fields}
+        options = form()
+        for name, control in self.controls.items():
+            options.addRow(label(control.title, wrap=False), control)
+            if name in POSE:
+                control.changed.connect(lambda: self._preview_soon.start(PREVIEW_MILLISECONDS))
+        light, snr = self.controls["light"], self.controls["snr"]
+        snr.changed.connect(lambda: light.setEnabled(not snr.text))
+        page = QWidget()
+        column(row(self.scene, self.mesh, stretch=0), self.preview, options, parent=page, margin=2).setStretch(1, 1)
+
+        self.error, self.notice = Banner(RED, 4), Banner(GREEN, 3)
+        self.progress = QProgressBar()
+        self.progress.setRange(0, 0)
+        self.simulate = button("Simulate", "Record the holograms, and open them in the CLAMP dock.", self._simulate)
+        self.simulate.setStyleSheet(CALL_TO_ACTION)
+        self.stop = button("Stop", "Give up this simulation.", self._give_up)
+        self.save = button("Save…", "Save the holograms. An .h5 file also holds the instrument and truth.", self._save)
+        buttons = row(self.simulate, self.stop, self.save)
+        column(self.error, self.notice, scrolled(page), self.progress, buttons, parent=self, margin=2)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        join_main_dock(napari_viewer, self)
+        on_dock_closed(self, self.shut_down)
+        self._change_scene()
+
+    @property
+    def busy(self) -> bool:
+        return self._preview_soon.isActive() or self._simulating.busy or self._previewing.busy or self._saving.busy
+
+    def shut_down(self) -> None:
+        self._stop.set()
+        self._preview_soon.stop()
+        for tasks in (self._simulating, self._previewing):
+            tasks.abandon()
+        self.recording = None
+
+    def sizeHint(self) -> QSize:
+        return QSize(320, 600)
+
+    def _options(self, names: tuple[str, ...], **fixed: Any) -> SimulationOptions:
+        typed = {name: self.controls[name].text for name in names if self.controls[name].text}
+        return SimulationOptions.checked(**typed, **fixed)
+
+    # The scene and its pose
+
+    def _ask_for_mesh(self) -> None:
+        patterns = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in MESH_SUFFIXES)
+        path, _ = QFileDialog.getOpenFileName(self, "Open a mesh", "", f"Meshes ({patterns});;All files (*)")
+        if path:
+            if self.scene.findData(path) < 0:
+                self.scene.addItem(Path(path).name, path)
+            with QSignalBlocker(self.scene):
+                self.scene.setCurrentIndex(self.scene.findData(path))
+            self._change_scene()  # also for the same file, which may have been mended
+
+    def _change_scene(self) -> None:
+        setup = SAMPLES.get(self.scene.currentData(), MESH_FILE)
+        for name, degrees in zip(POSE, (setup.yaw, setup.pitch, 0), strict=True):
+            self.controls[name].show_default(degrees)
+            self.controls[name].field.setText(f"{degrees:g}")
+        self.controls["size"].show_default(f"the scene's own, {setup.camera.size}")
+        self.preview.clear_map()
+        self._preview_soon.start(0)
+        self._say()
+
+    def _preview(self) -> None:
+        """One at a time. A pose that was set meanwhile is taken up by the next."""
+        self._preview_outdated = self._previewing.busy
+        if self._preview_outdated:
+            return
+        try:
+            source, options = self.scene.currentData(), self._options(POSE, **PREVIEW)
+        except InputError:
+            return  # it may be half typed
+        show = partial(self._show_preview, source)
+        self._previewing.run(lambda: simulate(source, options).truth, show, show)
+
+    def _show_preview(self, source: str, outcome: np.ndarray | str) -> None:
+        if self._preview_outdated:
+            self._preview()
+        if source != self.scene.currentData():
+            return
+        if not isinstance(outcome, str):
+            self.preview.show_map(outcome.sum(axis=0))
+            if self.error.text == self._preview_error:
+                self._say(notice=self.notice.text)
+        elif not self._previewing.busy:
+            self.preview.clear_map()
+            self._preview_error = outcome
+            self._say(error=outcome)
+
+    # Simulating and saving
+
+    def _simulate(self) -> None:
+        try:
+            source, options = self.scene.currentData(), self._options(tuple(self.controls))
+        except InputError as error:
+            self._say(error=str(error))
+            return
+        self._stop = stop = StopFlag()
+        self._simulating.run(
+            lambda: simulate(source, options, stop), self._hand_over, self._say, finish_before_quitting=True
+        )
+        self._say()
+
+    def _give_up(self) -> None:
+        self._stop.set()
+        self._simulating.abandon()
+        self._say()
+
+    def _hand_over(self, recording: Recording) -> None:
+        self.recording = recording
+        main = main_dock_beside(self._viewer, self)
+        main.session.open(Source.of_recording(recording))
+        bring_forward(main)
+        looks, frames, height, width = recording.frames.shape
+        self._say(notice=f"Sent to the CLAMP dock: {looks} × {frames} frames of {height} × {width} pixels.")
+
+    def _save(self) -> None:
+        if (recording := self.recording) is None:
+            return
+        kinds = "With instrument and truth (*.h5);;Holograms for NumPy (*.npy)"
+        proposed = f"{recording.name.removesuffix(' (simulated)')}.h5"
+        path, kind = QFileDialog.getSaveFileName(self, "Save the recording", proposed, kinds)
+        if path and not path.lower().endswith(tuple(files.RECORDING_FORMATS)):
+            path += ".npy" if ".npy" in kind else ".h5"
+            # The dialog asked about the name as it was typed, not about this one.
+            if Path(path).exists() and not confirm(
+                self, f"A {Path(path).suffix} file of that name exists. Replace it?"
+            ):
+                return
+        if path:
+            self._saving.run(
+                lambda: files.save_recording(recording, path),
+                lambda _: self._say(notice=f"Saved {path}"),
+                self._say,
+                finish_before_quitting=True,
+            )
+
+    def _say(self, error: str = "", notice: str = "") -> None:
+        for banner, text in ((self.error, error), (self.notice, notice)):
+            banner.show_text(text)
+            banner.setVisible(bool(text))
+        running = self._simulating.busy
+        self.progress.setVisible(running)
+        self.simulate.setEnabled(not running)
+        self.stop.setEnabled(running)
+        self.save.setEnabled(self.recording is not None)

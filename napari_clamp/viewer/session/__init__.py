@@ -1,0 +1,1 @@
+"""The dock's state, and the worker that computes for it."""

@@ -1,0 +1,84 @@
+"""Everything that is drawn of one volume, worked out off the GUI thread."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_clamp.model import Geometry
+
+DEPTH_COLORMAP = "turbo"
+REFLECTIVITY_COLORMAP = "gray"
+MOST_POINTS = 20_000  # napari takes too long over more; an export keeps them all
+
+
+class Cloud(NamedTuple):
+    points: np.ndarray  # (n, 3), in voxels
+    colors: np.ndarray  # (n, 4)
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    volume: np.ndarray
+    geometry: Geometry
+    origin: tuple[float, float]  # (y, x) of the first voxel, which is not zero for a region
+    floor: float
+    threshold: float
+    level: float
+    depth_map: np.ndarray
+    reflectivity_map: np.ndarray
+    depth_limits: tuple[float, float]
+    bright: float
+    cloud: Cloud | None
+
+    def suits(self, threshold: float, cloud: bool) -> bool:
+        return threshold == self.threshold and (self.cloud is not None or not cloud)
+
+    def redrawn(self, threshold: float, cloud: bool) -> "Picture":
+        if self.suits(threshold, cloud):
+            return self
+        return draw(self.volume, self.geometry, self.floor, threshold, cloud, self.origin)
+
+
+def draw(
+    volume: np.ndarray,
+    geometry: Geometry,
+    floor: float,
+    threshold: float,
+    cloud: bool = False,
+    origin: tuple[float, float] = (0.0, 0.0),
+) -> Picture:
+    from napari_clamp import analysis
+
+    level = analysis.return_level(volume, threshold, floor)
+    depth, reflectivity = analysis.maps(volume, geometry, level)
+    limits = _depth_limits(depth, volume.shape[0], geometry.voxel_size[0])
+    bright = brightest(depth, reflectivity, level)
+    points = _cloud(volume, geometry, level, limits) if cloud else None
+    return Picture(volume, geometry, origin, floor, threshold, level, depth, reflectivity, limits, bright, points)
+
+
+def brightest(depth: np.ndarray, reflectivity: np.ndarray, level: float) -> float:
+    """The top of the grey scale: a quantile, so that a glint does not leave the rest of the scene black."""
+    returns = reflectivity[np.isfinite(depth)]
+    return (float(np.quantile(returns, 0.98)) if returns.size else max(float(reflectivity.max()), level)) or 1.0
+
+
+def _depth_limits(depth: np.ndarray, slices: int, voxel: float) -> tuple[float, float]:
+    found = depth[np.isfinite(depth)]
+    if not found.size:
+        return 0.0, slices * voxel
+    near, far = np.quantile(found, [0.01, 0.99])
+    return float(near - voxel / 2), float(far + voxel / 2)
+
+
+def _cloud(volume: np.ndarray, geometry: Geometry, level: float, limits: tuple[float, float]) -> Cloud:
+    from matplotlib import colormaps
+
+    from napari_clamp.files.writers.cloud import point_cloud
+
+    points, _ = point_cloud(volume, geometry, level)
+    if len(points) > MOST_POINTS:
+        points = points[np.random.default_rng(0).choice(len(points), MOST_POINTS, replace=False)]
+    near, far = limits
+    return Cloud(points / geometry.voxel_size, colormaps[DEPTH_COLORMAP]((points[:, 0] - near) / (far - near)))

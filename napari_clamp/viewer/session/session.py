@@ -1,0 +1,321 @@
+"""The dock's state, and every action on it. It lives on the GUI thread and never computes."""
+
+import time
+from dataclasses import replace
+from enum import Enum, auto
+from typing import Any
+
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from napari_clamp.errors import ClampError, InputError
+from napari_clamp.model import Measurement, Recording, Result
+from napari_clamp.pipeline.advice import suited
+from napari_clamp.settings import Settings
+from napari_clamp.viewer.qt.gc_guard import free_on_gui_thread
+from napari_clamp.viewer.session import adjust
+from napari_clamp.viewer.session.sources import Refusal, Source, missing_recording
+from napari_clamp.viewer.session.state import Box, Report, Request, Snapshot, Sweep
+from napari_clamp.viewer.session.tasks import POLL_MILLISECONDS, Tasks
+from napari_clamp.viewer.session.worker import Worker
+
+REFRESH_SECONDS = 0.2  # a small problem iterates faster than is worth drawing
+
+
+class Phase(Enum):
+    EMPTY = auto()
+    PREPARING = auto()
+    READY = auto()
+    RUNNING = auto()
+    PAUSED = auto()
+    STOPPED = auto()
+    DONE = auto()
+    SWEEPING = auto()
+    RESTORED = auto()
+    FAILED = auto()
+
+
+class Session(QObject):
+    recording_changed = Signal()
+    measurement_changed = Signal()
+    settings_changed = Signal()
+    result_changed = Signal()
+    updated = Signal()  # the phase, the snapshot or a message has changed
+
+    def __init__(self, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.phase = Phase.EMPTY
+        self.request = Request()
+        self.snapshot = Snapshot()
+        self.source: Source | None = None
+        self.opening: Source | None = None
+        self.refusal: Refusal | None = None
+        self.error = ""
+        self.notice = ""  # good news, such as a file saved
+        self._rerun_of: Result | None = None
+        self._previous: Source | None = None  # what was open before a result file
+        self.settled_at = 0.0  # when the worker last ran out of work, however late the GUI thread heard
+        self._settled = True
+        self._heard_at = 0.0
+        self._worker: Worker | None = None
+        self._loads = Tasks(self)
+        self._timer = QTimer(self)
+        self._timer.setInterval(POLL_MILLISECONDS)
+        self._timer.timeout.connect(self._poll)
+
+    @property
+    def recording(self) -> Recording | None:
+        return self.request.recording
+
+    @property
+    def measurement(self) -> Measurement | None:
+        return self.snapshot.measurement
+
+    @property
+    def settings(self) -> Settings:
+        return self.request.settings
+
+    @property
+    def in_force(self) -> Settings:
+        """The settings with every default filled in, as they will be for this recording."""
+        return suited(self.settings, self.measurement)[0] if self.measurement else self.settings.resolved()
+
+    @property
+    def result(self) -> Result | None:
+        """The whole scene's result, whenever the solver is at rest."""
+        return self.snapshot.result
+
+    @property
+    def busy(self) -> bool:
+        return self.opening is not None or not self._settled
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        made, found = self._rerun_of, self.measurement
+        if made and found and made.input_hash and made.input_hash != found.input_hash:
+            return ("This is not the data that the result file was made from.", *self.snapshot.notes)
+        return self.snapshot.notes
+
+    # Opening
+
+    def warm_up(self) -> None:
+        """Load torch in the background."""
+        if self._worker is None:
+            self._submit()
+
+    def open(self, source: Source, run: bool = False) -> None:
+        """What is open stays until the new source has been read. Only the tuning is carried over to it."""
+        awaited = self.recording is None and (self.request.restored is None or self._rerun_of is not None)
+        if not awaited:
+            self._rerun_of = None
+        self._read(source, self.settings if awaited else adjust.for_another_recording(self.settings), run)
+
+    def retry(self, **changes: Any) -> None:
+        """Read the file that was refused again, with these answers."""
+        if self.refusal is not None:
+            self._read(self.refusal.source, self.refusal.settings.replace(**changes))
+
+    def restore(self, result: Result, source: Source | None = None) -> None:
+        self._cancel_opening()
+        if self.recording is not None:
+            self._previous = self.source if self.recording.name == result.name else None
+        self._begin(source, Phase.RESTORED, recording=None, restored=result, settings=result.settings)
+        self._rerun_of = None
+
+    def _read(self, source: Source, settings: Settings, run: bool = False) -> None:
+        self.stop()
+        self.opening, before = source, self.settings
+
+        def read() -> Recording | Result | Refusal:
+            try:
+                return source.read(settings)
+            except InputError as error:
+                return Refusal.of(error, source, settings)
+
+        def done(found: Recording | Result | Refusal) -> None:
+            self.opening = None
+            if isinstance(found, Refusal):
+                self.refusal = found
+                failed("" if found.option else found.message)
+            elif isinstance(found, Result):
+                self.restore(found, source)
+            else:
+                meanwhile = {name: value for name, value in self.settings if value != getattr(before, name)}
+                self._previous = None
+                phase = Phase.RUNNING if run else Phase.PREPARING
+                self._begin(source, phase, recording=found, restored=None, settings=settings.replace(**meanwhile))
+
+        def failed(message: str) -> None:
+            self.opening = None
+            self.settings_changed.emit()  # a control that asked for this goes back to what holds
+            self.complain(message)
+
+        self._loads.run(read, done, failed)
+        self._clear_messages()
+        self.updated.emit()
+
+    def _begin(self, source: Source | None, phase: Phase, **changes: Any) -> None:
+        self.source, self.snapshot = source, Snapshot()
+        self._act(phase, interrupt=True, region=None, sweep=None, **changes)
+        for signal in (self.recording_changed, self.settings_changed, self.measurement_changed, self.result_changed):
+            signal.emit()
+
+    def _cancel_opening(self) -> None:
+        self._loads.abandon()
+        self.opening = None
+
+    # Settings
+
+    def change(self, **changes: Any) -> None:
+        """Raises InputError, and changes nothing, if a value will not do."""
+        self.adopt(adjust.changed(self.settings, changes))
+
+    def reset(self) -> None:
+        self.adopt(adjust.with_default_tuning(self.settings))
+
+    def adopt(self, settings: Settings) -> None:
+        """Follow the new settings by the cheapest way. A run that had ended carries on."""
+        stages = self.settings.changed_stages(settings)
+        phase = self.phase
+        if "read" in stages and self.source is not None and self.recording is not None:
+            self._read(self.source, settings, run=self.request.running)
+            return
+        if stages <= {"view"} or self.recording is None:
+            self._submit(settings=settings)
+        elif "measure" in stages:
+            phase = Phase.RUNNING if self.request.running else Phase.PREPARING
+            region = self.request.region if settings.crop == self.settings.crop else None
+            self._act(phase, interrupt=True, settings=settings, sweep=None, region=region)
+        else:
+            if phase in (Phase.DONE, Phase.STOPPED):
+                phase = Phase.RUNNING
+            elif phase in (Phase.READY, Phase.FAILED):
+                phase = Phase.PREPARING
+            # A run that has ended may be busy with its confidence map, which the change would have to wait for.
+            outdated = "restart" in stages or (phase is Phase.RUNNING and self.snapshot.finished)
+            self._act(phase, interrupt=outdated and phase is not Phase.SWEEPING, settings=settings)
+        self.settings_changed.emit()
+
+    def show_cloud(self, cloud: bool) -> None:
+        self._submit(cloud=cloud)
+
+    # Running
+
+    def reconstruct(self) -> None:
+        """Start afresh."""
+        if (result := self.request.restored) is not None:
+            self._rerun_of = result
+            if (source := Source.behind(result) if result.source else self._previous or Source.behind(result)) is None:
+                self.complain(str(missing_recording(result)))
+            else:
+                self._read(source, self.settings, run=True)
+        elif self.recording is not None:
+            self._act(Phase.RUNNING, interrupt=True, attempt=self.request.attempt + 1, sweep=None)
+
+    def pause(self) -> None:
+        if self.phase is Phase.RUNNING:
+            self._act(Phase.PAUSED)
+
+    def resume(self) -> None:
+        if self.recording is not None:
+            self._act(Phase.RUNNING, interrupt=self.phase is Phase.SWEEPING, sweep=None)
+
+    def step(self) -> None:
+        if self.recording is not None and self.phase is not Phase.SWEEPING:
+            self._act(Phase.PAUSED, steps=self.request.steps + 1)
+
+    def stop(self) -> None:
+        """Keep what there is so far."""
+        self._cancel_opening()
+        if self.phase in (Phase.RUNNING, Phase.PAUSED, Phase.SWEEPING):
+            self._act(Phase.STOPPED, interrupt=True, sweep=None)
+        self.updated.emit()
+
+    def tune_region(self, box: Box | None) -> None:
+        """Run on this box alone; or, given None, carry the settings back to the whole scene."""
+        if self.recording is not None and box != self.request.region:
+            self._act(Phase.RUNNING, interrupt=True, region=box, sweep=None)
+
+    def sweep(self, name: str, values: list[Any]) -> None:
+        variants = tuple(adjust.changed(self.settings, {name: value}) for value in values)
+        if self.recording is not None:
+            self._act(Phase.SWEEPING, interrupt=True, sweep=Sweep(name, variants))
+
+    def close(self) -> None:
+        """End the worker, and let go of the data."""
+        self._cancel_opening()
+        self._timer.stop()
+        if self._worker is not None:
+            free_on_gui_thread(self._worker.is_busy)
+            self._worker.close()
+        self._worker = self._rerun_of = self._previous = self.source = self.refusal = None
+        self.phase, self.snapshot, self._settled = Phase.EMPTY, Snapshot(), True
+        self.request = Request(settings=adjust.for_another_recording(self.settings))
+
+    # Messages
+
+    def complain(self, problem: str | ClampError) -> None:
+        self.error, self.notice = str(problem), ""
+        self.updated.emit()
+
+    def tell(self, notice: str) -> None:
+        self.error, self.notice = "", notice
+        self.updated.emit()
+
+    def dismiss(self) -> None:
+        self._clear_messages()
+        self.updated.emit()
+
+    def _clear_messages(self) -> None:
+        self.error = self.notice = ""
+        self.refusal = None
+
+    # The worker
+
+    def _act(self, phase: Phase, interrupt: bool = False, **changes: Any) -> None:
+        self.phase = phase
+        self._clear_messages()
+        if interrupt:
+            changes |= {"generation": self.request.generation + 1, "steps": 0}
+        self._submit(**changes)
+
+    def _submit(self, **changes: Any) -> None:
+        self.request = replace(self.request, running=self.phase in (Phase.RUNNING, Phase.DONE), **changes)
+        if self._worker is None:
+            self._worker = worker = Worker()
+            # Given a bound method, Qt would disconnect it wherever the worker is freed, which may be its own thread.
+            self.destroyed.connect(lambda: worker.close())
+        free_on_gui_thread(self._worker.is_busy)
+        self._worker.submit(self.request)
+        self._settled = False
+        if not self._timer.isActive():
+            self._timer.start()
+        self.updated.emit()
+
+    def _poll(self) -> None:
+        iterating = self.phase in (Phase.RUNNING, Phase.SWEEPING) and self.snapshot.picture is not None
+        if iterating and time.perf_counter() - self._heard_at < REFRESH_SECONDS:
+            return
+        report = self._worker.collect() if self._worker is not None else None
+        if report is None or report.request.generation != self.request.generation:
+            return
+        old, self.snapshot, self._heard_at = self.snapshot, report.snapshot, time.perf_counter()
+        if report.settled and report.request is self.request:
+            self._settle(report)
+        if old.measurement is not self.measurement:
+            self.measurement_changed.emit()
+        if old.result is not self.result:
+            self.result_changed.emit()
+        self.updated.emit()
+
+    def _settle(self, report: Report) -> None:
+        self._timer.stop()
+        self._settled, self.settled_at = True, report.time
+        if report.error:
+            self.error = report.error
+            if self.recording is not None:
+                self.phase = Phase.FAILED
+        elif self.phase in (Phase.PREPARING, Phase.RUNNING, Phase.SWEEPING, Phase.STOPPED):
+            if self.snapshot.picture is None:
+                self.phase = Phase.READY
+            else:
+                self.phase = Phase.DONE if self.snapshot.finished else Phase.STOPPED

@@ -1,0 +1,80 @@
+"""What the dock and its worker hand each other: a whole Request one way, a whole Snapshot the other.
+
+Each says everything, so only the newest matters and no pause, resume or history row can be lost.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_clamp.model import Measurement, Progress, Recording, Result
+from napari_clamp.settings import Settings
+from napari_clamp.viewer.session.picture import Picture
+
+Box = tuple[float, float, float, float]  # top, bottom, left, right, as fractions of the field
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """Fresh runs that differ in one setting."""
+
+    name: str
+    variants: tuple[Settings, ...]
+
+
+class Tile(NamedTuple):
+    """One run of a sweep, as far as it has got."""
+
+    name: str
+    value: Any
+    picture: Picture
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The state that the user has asked for."""
+
+    recording: Recording | None = None
+    restored: Result | None = None  # a result file, shown in place of a run
+    settings: Settings = field(default_factory=Settings)
+    region: Box | None = None
+    sweep: Sweep | None = None
+    cloud: bool = False
+    running: bool = False
+    steps: int = 0  # single steps asked for in this generation
+    attempt: int = 0  # raised to start afresh
+    generation: int = 0  # raised to interrupt the work in hand and disown what it publishes
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """How far the worker has got. A part that has not changed is the same object as before."""
+
+    spectrum: np.ndarray | None = None
+    measurement: Measurement | None = None
+    speckle: Picture | None = None
+    picture: Picture | None = None
+    backdrop: Picture | None = None  # the whole scene, while a region is being tuned
+    history: tuple[Progress, ...] = ()
+    remaining_iterations: int = 0
+    finished: bool = False
+    result: Result | None = None
+    tiles: tuple[Tile, ...] = ()
+    device: str = ""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def shown(self) -> Picture | None:
+        """The best picture that there is so far."""
+        return self.picture or self.speckle
+
+
+class Report(NamedTuple):
+    """A snapshot, and the request that it answers."""
+
+    request: Request
+    snapshot: Snapshot
+    time: float  # by time.perf_counter
+    settled: bool = False  # nothing more is to be done for this request
+    error: str = ""
