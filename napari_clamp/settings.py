@@ -62,6 +62,8 @@ class Settings(BaseModel):
     raw_shape: tuple[int, ...] | None = _field(None, "read", "Shape of a headerless file, slowest axis first.")
     raw_dtype: str | None = _field(None, "read", "Pixel type of a headerless file, such as uint8, or >u2.")
     raw_offset: int = _field(0, "read", "Bytes to pass over at the start of a headerless file.", ge=0)
+    raw_frame_header: int = _field(0, "read", "Bytes to pass over before each frame of a headerless file.", ge=0)
+    mend_order: bool = _field(True, "read", "Put frames right where their speckle shows that they are out of order.")
 
     instrument: Instrument | None = _field(None, "measure", "The lidar's figures. They overrule the file's own.")
     crop: tuple[int, int, int, int] | None = _field(
