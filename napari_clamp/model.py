@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from napari_clamp.instrument import Instrument
-from napari_clamp.settings import Settings
+from napari_clamp.settings import Plane, Settings
 
 
 class Pupil(NamedTuple):
@@ -22,7 +22,7 @@ class Pupil(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Camera frames as (look, frame, y, x): real holograms, or complex pupil data."""
+    """Camera frames as (look, frame, y, x): real holograms, or complex pupil data or images."""
 
     frames: np.ndarray
     instrument: Instrument = field(default_factory=Instrument)
@@ -31,6 +31,37 @@ class Recording:
     settings: Settings = field(default_factory=Settings)  # those it was read with
     truth: np.ndarray | None = None  # (z, y, x) reflectivity over the whole frame and depth range
     notes: tuple[str, ...] = ()  # guesses made in reading it, for the user to see
+
+
+class Setup(NamedTuple):
+    """How the frames became pupil data: what was found in them, or else given."""
+
+    plane: Plane = "image"
+    pupil_shape: str = "disk"  # as the setting of that name, or "mask" for any other
+    distance: float | None = None  # metres to a lensless hologram's plane of focus, where that is known
+    object_box: tuple[float, float, float, float] | None = None  # a lensless hologram's, in cycles per pixel
+    refocus: float | None = 0.0  # metres; None if it was found with no instrument to scale it
+    subapertures: int = 1  # along each side
+    corrections: tuple[str, ...] = ()  # the settings whose correction changed the data
+    bad_pixels: int = 0
+
+
+class Focus(NamedTuple):
+    """A few depths of a measurement, enough to show it at another focus: times exp(iπ curvature (v² + u²))."""
+
+    slices: np.ndarray  # complex64 (slice, y, x) in the pupil, at the focus in use
+    v: np.ndarray  # each row's place in the pupil, as (y, 1)
+    u: np.ndarray  # each column's, as (1, x)
+    curvature: float  # the one in use
+    unit: float | None  # curvature for each metre of refocus or, if lensless, each dioptre; None with no instrument
+
+
+class Question(NamedTuple):
+    """A guess that only the user can confirm, by giving the setting `option` one of `choices`."""
+
+    message: str
+    option: str
+    choices: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +80,12 @@ class Measurement:
     source: str | None = None
     input_hash: str = ""
     notes: tuple[str, ...] = ()  # the recording's, then the warnings of demodulation
+    setup: Setup = field(default_factory=Setup)
+    field_of_view: tuple[float, float] | None = None  # a lensless hologram's (y, x), in metres
+    bad_pixels: np.ndarray | None = None  # bool (y, x) over the cropped frame
+    overview: np.ndarray | None = None  # a lensless hologram's whole focused spectrum, centred
+    focus: Focus | None = None
+    question: Question | None = None  # it is among the notes too
 
 
 class Geometry(NamedTuple):
@@ -95,3 +132,4 @@ class Result:
     input_hash: str = ""
     software_version: str = ""
     notes: tuple[str, ...] = ()
+    setup: Setup | None = None  # None in a file that was saved without it

@@ -9,6 +9,8 @@ from napari_clamp.instrument import Instrument
 
 Method = Literal["clamp", "clamp-paper", "speckle-average"]
 Prior = Literal["guided", "denoiser", "tv", "l21", "none", "custom"]
+Plane = Literal["image", "pupil"]
+PupilShape = Literal["disk", "ring", "rectangle", "whole"]
 # What a change costs: reading the file again, demodulating again, restarting the solver, or nothing.
 Stage = Literal["read", "measure", "restart", "live", "view"]
 
@@ -71,12 +73,30 @@ class Settings(BaseModel):
     )
     skip_looks: tuple[int, ...] = _field((), "measure", "Looks to leave out, counted from 0.")
     skip_frames: tuple[int, ...] = _field((), "measure", "Frames to leave out of every look, counted from 0.")
+    dark: str | None = _field(None, "measure", "A recording made with no light. Its mean frame is subtracted.")
+    flat: str | None = _field(None, "measure", "A recording of the reference beam alone. It gives each pixel's gain.")
+    mask_bad_pixels: bool = _field(True, "measure", "Leave out pixels that are stuck, erratic, NaN or metadata.")
+    correct_power: bool = _field(True, "measure", "Even out the laser's power along the chirp.")
+    correct_beam: bool = _field(True, "measure", "Even out the reference beam's profile.")
+    correct_gain: bool = _field(True, "measure", "Even out the gain of pixels, rows and columns.")
+    remove_fixed_pattern: bool = _field(True, "measure", "Subtract the camera's fixed pattern, along with the ghost.")
+    plane: Plane | None = _field(None, "measure", "Where the camera sits: in an image, or lensless in the pupil.")
+    distance: float | None = _field(None, "measure", "For a lensless hologram: how far away to focus.", "m")
+    object_box: tuple[float, float, float, float] | None = _field(
+        None, "measure", "For a lensless hologram: the object's top, bottom, left and right.", "cycles/pixel"
+    )
+    subapertures: int | None = _field(
+        None, "measure", "Cut the aperture N x N, as looks: less speckle, less detail.", ge=1, le=16
+    )
+    pupil_shape: PupilShape | None = _field(None, "measure", "The aperture's outline. whole is all of a complex array.")
     pupil: tuple[float, float, float] | None = _field(
         None, "measure", "Centre (fy, fx) and radius of the pupil in the spectrum.", "cycles/pixel"
     )
     other_sideband: bool = _field(False, "measure", "Take the pupil's twin, which reverses depth.")
     noise_variance: float | None = _field(None, "measure", "Overrules the measured noise.", "counts²", gt=0)
-    refocus: float = _field(0.0, "measure", "Moves the plane of focus. Needs the wavelength and pixel pitch.", "m")
+    refocus: float | Literal["auto"] = _field(
+        0.0, "measure", "Moves the plane of focus: auto, or a length given the wavelength and pixel pitch.", "m"
+    )
     center_depth: bool = _field(True, "measure", "Shift the scene to mid-depth, so that it does not wrap round.")
     remove_ghost: bool = _field(True, "measure", "Subtract self-interference, which leaves a plane at zero depth.")
 
@@ -133,6 +153,9 @@ class Settings(BaseModel):
     def changed_stages(self, other: "Settings") -> set[Stage]:
         """The stages at which `other` differs from these settings."""
         return {stage_of(name) for name, value in self if getattr(other, name) != value}
+
+
+FILE_SETTINGS = ("dark", "flat", "weights")  # those that name a file
 
 
 def stage_of(name: str) -> Stage:

@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
     qs = [flags.parsed("q", text) for text in arguments.qs or ()] or [settings.q]
     for name in names:
         comparison.variant_settings(name, qs[0], settings)
-    for file in (request.file, *flags.other_inputs(arguments)):
+    for file in (request.file, *flags.other_inputs(arguments, request.settings)):
         if file.suffix.lower() == ".clamp" and file.parent.resolve() == arguments.output.resolve():
             raise InputError(
                 f"{arguments.output}: holds the input {file.name}, which a run could replace. Choose another."

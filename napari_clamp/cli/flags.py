@@ -15,7 +15,7 @@ from napari_clamp.cli.parser import Parser, path
 from napari_clamp.errors import InputError
 from napari_clamp.instrument import PRESETS, Instrument
 from napari_clamp.pipeline.command import flag_of, unit_of
-from napari_clamp.settings import TUNINGS, Settings, Stage, Tuning, stage_of
+from napari_clamp.settings import FILE_SETTINGS, TUNINGS, Settings, Stage, Tuning, stage_of
 
 _GROUPS: dict[Stage, str] = {
     "read": "reading the file",
@@ -28,7 +28,9 @@ _PLACEHOLDERS = {
     "pupil": "FY FX RADIUS",
     "crop": "TOP BOTTOM LEFT RIGHT",
     "instrument": "PRESET|FILE",
-    "weights": "FILE",
+    "object_box": "TOP BOTTOM LEFT RIGHT",
+    "refocus": "X|auto",
+    **dict.fromkeys(FILE_SETTINGS, "FILE"),
 }
 _LIMITS = {"gt": "above", "ge": "from", "lt": "below", "le": "to"}
 _FIGURES = [f"instrument.{name}" for name in Instrument.model_fields]
@@ -68,11 +70,15 @@ def settings_from(arguments: argparse.Namespace, base: Settings | None = None) -
         known = changes.get("instrument", settings.instrument) or Instrument()
         changes["instrument"] = files.overrule(known, Instrument(**figures))
     settings = settings.replace(**_outdated(settings, changes) | changes)
-    if settings.weights is None:
-        return settings
-    if not path(settings.weights).is_file():
-        raise InputError(f"{settings.weights}: there is no such weights file. Check the path.")
-    return settings.replace(weights=os.path.abspath(path(settings.weights)))  # noqa: PTH100, so that it runs again anywhere
+    for name, file in _files_of(settings).items():
+        if not (file.is_file() if name == "weights" else file.exists()):
+            raise InputError(f"{getattr(settings, name)}: there is no such {name} file. Check the path.")
+        settings = settings.replace(**{name: os.path.abspath(file)})  # noqa: PTH100, so that it runs again anywhere
+    return settings
+
+
+def _files_of(settings: Settings) -> dict[str, Path]:
+    return {name: path(file) for name in FILE_SETTINGS if (file := getattr(settings, name)) is not None}
 
 
 def parsed(name: str, typed: str | bool) -> Any:
@@ -83,9 +89,10 @@ def parsed(name: str, typed: str | bool) -> Any:
         raise InputError(f"{flag_of(name)}: {cause}") from None
 
 
-def other_inputs(arguments: argparse.Namespace) -> list[Path]:
+def other_inputs(arguments: argparse.Namespace, settings: Settings) -> list[Path]:
     """The files that a command reads besides its recording."""
-    return [file for name in ("settings", "truth") if (file := getattr(arguments, name, None))]
+    given = [file for name in ("settings", "truth") if (file := getattr(arguments, name, None))]
+    return [*given, *_files_of(settings).values()]
 
 
 def _outdated(settings: Settings, changes: dict[str, Any]) -> dict[str, None]:

@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
     request, notes = inputs.request_of(arguments), terminal.Notes()
     outputs = list(dict.fromkeys(arguments.output))
     for output in outputs:
-        inputs.check_output(output, [request.file, request.source, *flags.other_inputs(arguments)])
+        inputs.check_output(output, [request.file, request.source, *flags.other_inputs(arguments, request.settings)])
     process.prepare_to_solve()
     recording, measurement = inputs.open_request(request, notes)
     truth = inputs.given_truth(arguments, recording, request.settings) if arguments.truth else None

@@ -12,7 +12,7 @@ from napari_clamp.files.atomic import PathLike, as_path
 from napari_clamp.files.container import RESULT, read_instrument, read_json, write_instrument, write_json
 from napari_clamp.files.read_errors import reading
 from napari_clamp.instrument import Instrument
-from napari_clamp.model import Geometry, Progress, Pupil, Result
+from napari_clamp.model import Geometry, Progress, Pupil, Result, Setup
 from napari_clamp.settings import Settings
 
 _ARRAYS = ("volume", "depth_map", "reflectivity_map", "confidence_map")
@@ -33,6 +33,8 @@ def write_result(result: Result, path: Path) -> None:
         write_instrument(file, result.instrument)
         write_json(file, "settings", result.settings.model_dump())
         write_json(file, "origin", {"name": result.name, "source": result.source, "notes": result.notes})
+        if result.setup is not None:
+            write_json(file, "setup", result.setup._asdict())
 
 
 def is_result(path: PathLike) -> bool:
@@ -70,6 +72,7 @@ def load_result(path: PathLike) -> Result:
             name=origin["name"],
             source=origin["source"],
             notes=(*origin["notes"], *notes),
+            setup=_setup(read_json(file, "setup")) if "setup" in file.attrs else None,
         )
 
 
@@ -80,6 +83,11 @@ def load_result_settings(path: Path) -> Settings:
     if notes:
         raise InputError(f"{path}: cannot be run again as it was. {notes[0]} Upgrade napari-clamp.")
     return settings
+
+
+def _setup(stored: dict[str, Any]) -> Setup:
+    values: dict[str, Any] = {name: tuple(item) if isinstance(item, list) else item for name, item in stored.items()}
+    return Setup(**{name: values[name] for name in Setup._fields if name in values})
 
 
 def _is_hdf5(path: Path) -> bool:

@@ -68,6 +68,8 @@ def _setting(name: str, text: str) -> Any:
     field = Settings.model_fields[name]
     kind: Any = field.annotation
     optional = get_origin(kind) in (Union, UnionType)
+    if optional and text.lower() == "auto" and Literal["auto"] in get_args(kind):
+        return "auto"
     if optional:
         kind = get_args(kind)[0]
     if not text:

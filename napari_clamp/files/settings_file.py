@@ -11,7 +11,7 @@ from napari_clamp.files.result_file import is_result, load_result_settings
 from napari_clamp.files.setting_text import SWITCH_WORDS, parse_setting, suggestion
 from napari_clamp.files.typed_toml import Entry, read_entries
 from napari_clamp.instrument import PRESETS, Instrument
-from napari_clamp.settings import Settings
+from napari_clamp.settings import FILE_SETTINGS, Settings
 
 
 def load_settings(path: PathLike) -> Settings:
@@ -93,8 +93,9 @@ def _read(path: Path) -> Settings:
     figures = {name.partition(".")[2]: values.pop(name) for name in list(values) if name.startswith("instrument.")}
     if figures or "preset" in values:
         values["instrument"] = overrule(values.pop("preset", Instrument()), Instrument(**figures))
-    if (weights := values.get("weights")) and not os.path.lexists(weights) and os.path.lexists(path.parent / weights):
-        values["weights"] = str(path.parent / weights)
+    for name in FILE_SETTINGS:
+        if (file := values.get(name)) and not os.path.lexists(file) and os.path.lexists(path.parent / file):
+            values[name] = str(path.parent / file)
     try:
         return Settings().replace(**values)
     except InputError as error:

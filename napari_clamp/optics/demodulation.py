@@ -1,22 +1,20 @@
-"""From a Recording to a Measurement."""
-
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+"""From corrected frames to a Measurement, by whichever way the camera's place calls for."""
 
 import numpy as np
 
 from napari_clamp.errors import InputError
-from napari_clamp.files import format_quantity, overrule
+from napari_clamp.files import format_quantity
 from napari_clamp.instrument import Instrument
-from napari_clamp.model import Measurement, Recording
+from napari_clamp.model import Focus, Measurement
+from napari_clamp.optics import focus
 from napari_clamp.optics.depth import centring_shift, move_away
-from napari_clamp.optics.disk import is_default_sideband, offsets, twin
+from napari_clamp.optics.disk import twin
 from napari_clamp.optics.frames import Frames
-from napari_clamp.optics.grid import unit_notes
-from napari_clamp.optics.holograms import PupilData, from_holograms
-from napari_clamp.optics.pupil_data import from_pupil_data, pupil_power
+from napari_clamp.optics.holograms import from_holograms
+from napari_clamp.optics.lensless import from_lensless
+from napari_clamp.optics.pupil_data import as_pupil, from_pupil_data, pupil_power
 from napari_clamp.optics.quality_checks import correlated_looks
+from napari_clamp.optics.sideband import Sideband
 from napari_clamp.optics.spectrum import survey
 from napari_clamp.settings import Settings
 
@@ -24,20 +22,32 @@ LEAST_NOISE = 1e-6  # of the pupil's power, so that data with no noise can still
 SAFE_SCALES = (1e-30, 1e30)  # within which samples neither overflow nor lose digits in single precision
 
 
-def measure(recording: Recording, settings: Settings) -> Measurement:
-    """Demodulate a recording, following every setting of the stage "measure"."""
-    instrument = overrule(recording.instrument, settings.instrument or Instrument())
-    with _naming(recording):
-        frames = Frames(recording, settings)
-        data = from_pupil_data(frames, settings) if frames.is_complex else from_holograms(frames, settings)
-        if settings.refocus:
-            # The twin is the conjugate field, so the opposite phase brings it into focus.
-            sign = 1 if frames.is_complex or is_default_sideband(data.pupil, frames.shape) else -1
-            _refocus(data, sign * settings.refocus, instrument, frames.shape)
-    samples, aperture, pupil, notes = data.samples, data.window.aperture, data.pupil, data.notes
+def demodulate(frames: Frames, settings: Settings, instrument: Instrument) -> Sideband:
+    """The pupil's samples, in focus."""
+    is_lensless = settings.distance is not None or settings.object_box is not None
+    if is_lensless and settings.plane == "image":
+        raise InputError(
+            "--distance and --object-box are for lensless holograms, and the plane is image. "
+            "Leave them out, and use --refocus to move an image's focus."
+        )
+    if not frames.is_complex:
+        data = from_holograms(frames, settings, instrument, "pupil" if is_lensless else settings.plane)
+    elif is_lensless:
+        data = from_lensless(frames, None, settings, instrument)
+    else:
+        data = from_pupil_data(frames, settings, instrument)
+    if settings.refocus and data.setup.object_box is None:
+        _refocus(data, settings.refocus)
+    return data
+
+
+def as_measurement(data: Sideband, frames: Frames, settings: Settings) -> Measurement:
+    """The samples in chirp order and in the recording's units, with the scene at mid-depth."""
+    samples, aperture, pupil, notes = data.samples, data.aperture, data.pupil, data.notes
     mean_power = sum(float(np.vdot(look, look).real) for look in samples) / (samples[..., 0, 0].size * aperture.sum())
     noise = max(data.noise, LEAST_NOISE * mean_power, 1e-20)
     notes += correlated_looks(samples, aperture, noise)
+    in_focus = Focus(focus.brightest_slices(samples), *data.places, data.curvature, data.focus_unit)
     samples = _in_chirp_order(samples, data.used)
     if settings.other_sideband:
         samples, aperture = _flipped(samples).conj(), _flipped(aperture)
@@ -49,53 +59,61 @@ def measure(recording: Recording, settings: Settings) -> Measurement:
         notes.append(f"The values are beyond single precision, so they were divided by {frames.scale:.6g}.")
     samples *= scale
     given_noise = settings.noise_variance and settings.noise_variance * (scale / frames.scale) ** 2
-    measurement = Measurement(
+    return Measurement(
         samples=samples,
         aperture=aperture,
         used_frames=data.used,
         noise_variance=float(given_noise or noise * scale**2),
         pupil=pupil,
         frame_shape=data.frame_shape,
-        instrument=instrument,
         depth_shift=shift,
-        name=recording.name,
-        source=recording.source,
-        input_hash=frames.input_hash(),
+        notes=(*notes, *([data.question.message] if data.question else [])),
+        setup=data.setup,
+        field_of_view=data.field_of_view,
+        overview=data.overview,
+        focus=in_focus,
+        question=data.question,
     )
-    return replace(measurement, notes=(*recording.notes, *notes, *unit_notes(measurement)))
 
 
-def mean_spectrum(recording: Recording, settings: Settings) -> np.ndarray:
-    """Mean power of the selected frames' spectra as float64, with zero frequency at [ny // 2, nx // 2]."""
-    with _naming(recording):
-        frames = Frames(recording, settings)
-    power = pupil_power(frames)[0] if frames.is_complex else survey(frames).total
+def mean_spectrum(frames: Frames, settings: Settings) -> np.ndarray:
+    power = pupil_power(as_pupil(frames, settings), settings)[0] if frames.is_complex else survey(frames).total
     return np.fft.fftshift(power) * float(np.clip(frames.scale, *SAFE_SCALES)) ** 2
 
 
-@contextmanager
-def _naming(recording: Recording) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{recording.source or recording.name}: {error}") from None
-
-
-def _refocus(data: PupilData, distance: float, instrument: Instrument, shape: tuple[int, int]) -> None:
+def _refocus(data: Sideband, wanted: float | str) -> None:
     """Fresnel propagation on the camera's side, about the pupil's centre so that the image stays where it is."""
-    if not (instrument.wavelength and instrument.pixel_pitch):
+    unit = data.focus_unit
+    if isinstance(wanted, str):
+        data.curvature = _best_focus(data)
+    elif unit is None:
         raise InputError(
             "refocusing needs the wavelength and the pixel pitch. "
             "Give both in the instrument, or as --wavelength and --pixel-pitch."
         )
-    along_y, along_x = offsets(shape, data.pupil)
-    phase = np.pi * instrument.wavelength * distance * (along_y**2 + along_x**2) / instrument.pixel_pitch**2
-    np.multiply(data.samples, data.window.cut(np.exp(1j * phase)).astype(np.complex64), out=data.samples)
-    if instrument.wavelength * abs(distance) * data.pupil.radius / instrument.pixel_pitch**2 > max(shape):
-        data.notes.append(
-            f"Refocusing by {format_quantity(abs(distance), 'm')} spreads each point beyond the frame, where it "
-            "wraps round. Check the distance: with no unit it is in metres."
-        )
+    else:
+        data.curvature = wanted * unit
+        if abs(data.curvature) * data.pupil.radius > max(data.frame_shape):
+            data.notes.append(
+                f"Refocusing by {format_quantity(abs(wanted), 'm')} spreads each point beyond the frame, where it "
+                "wraps round. Check the distance: with no unit it is in metres."
+            )
+    data.samples *= focus.lens(*data.places, data.curvature)
+    data.setup = data.setup._replace(refocus=data.curvature / unit if unit else None if data.curvature else 0.0)
+
+
+def _best_focus(data: Sideband) -> float:
+    found = focus.sharpest(focus.brightest_slices(data.samples), *data.places)
+    if not found.is_clear:
+        data.notes.append("No focus is sharper than the others, so the focus was left as it was recorded.")
+        return 0.0
+    blur = f"which takes out a blur of {focus.blur(*data.places, found.curvature):.1f} resolution cells"
+    if data.focus_unit is None:
+        data.notes.append(f"The image was refocused, {blur}.")
+    else:
+        metres = format_quantity(float(f"{found.curvature / data.focus_unit:.3g}"), "m")
+        data.notes.append(f"The image is sharpest when refocused by {metres}, {blur}.")
+    return found.curvature
 
 
 def _in_chirp_order(samples: np.ndarray, used: np.ndarray) -> np.ndarray:

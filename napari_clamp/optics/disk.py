@@ -48,6 +48,18 @@ def inside(shape: tuple[int, ...], pupil: Pupil) -> np.ndarray:
     return distance(shape, pupil) < pupil.radius * (1 - 1e-9)
 
 
+def centre_of(weights: np.ndarray) -> tuple[float, float]:
+    """The mean frequency, taken round the circle; zero along an axis that is evenly filled."""
+    phasors = [np.fft.fft(weights.sum(axis))[1] / weights.sum() for axis in (1, 0)]
+    fy, fx = (float(-np.angle(phasor) / (2 * np.pi)) if abs(phasor) > 1e-9 else 0.0 for phasor in phasors)
+    return round(fy, 12) + 0.0, round(fx, 12) + 0.0
+
+
+def enclosing(pupil: Pupil, aperture: np.ndarray) -> Pupil:
+    """The pupil, grown if need be to take in the aperture's corners."""
+    return pupil._replace(radius=float(distance(aperture.shape, pupil)[aperture].max(initial=pupil.radius)))
+
+
 def clear_of_sidebands(shape: tuple[int, ...], pupil: Pupil, margin: float) -> np.ndarray:
     """The bins at least `margin` outside both the pupil and its twin."""
     clear = distance(shape, pupil) >= pupil.radius + margin
@@ -75,6 +87,11 @@ class Window(NamedTuple):
         rows = _span(pupil.fy, aperture.sum(axis=1) > 0)
         columns = _span(pupil.fx, aperture.sum(axis=0) > 0)
         return cls(rows, columns, aperture[np.ix_(rows, columns)])
+
+    def places(self, shape: tuple[int, ...], pupil: Pupil) -> tuple[np.ndarray, np.ndarray]:
+        """Each of the window's rows' and columns' frequency from the pupil's centre, shaped to broadcast."""
+        along_y, along_x = offsets(shape, pupil)
+        return along_y[self.rows], along_x[:, self.columns]
 
     def cut(self, spectrum: np.ndarray) -> np.ndarray:
         return spectrum[..., self.rows[:, None], self.columns] * self.aperture

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from itertools import count
 
+import numpy as np
+
 from napari_clamp.instrument import Instrument
 from napari_clamp.model import Geometry, Measurement
 
@@ -14,12 +16,12 @@ def volume_shape(measurement: Measurement, q: float) -> tuple[int, int, int]:
     """(z, y, x): q times the frames, and the fast size nearest to q times the pupil's diameter."""
     frames = len(measurement.used_frames)
     cells_y, cells_x = _cells_across(measurement)
-    return 1 if frames == 1 else int(q * frames + 0.5), _fast_size(q * cells_y), _fast_size(q * cells_x)
+    return 1 if frames == 1 else int(q * frames + 0.5), fast_size(q * cells_y), fast_size(q * cells_x)
 
 
 def geometry(measurement: Measurement, shape: Sequence[int]) -> Geometry:
     """The voxel of a volume of this shape: in metres if the instrument gives every axis, else 1."""
-    field, step = _field_of_view(measurement), measurement.instrument.step
+    field, step = field_of_view(measurement), measurement.instrument.step
     if field is None:
         return Geometry()
     size_y, size_x = field[0] / shape[1], field[1] / shape[2]
@@ -33,23 +35,31 @@ def geometry(measurement: Measurement, shape: Sequence[int]) -> Geometry:
 def rayleigh_limits(measurement: Measurement, shape: Sequence[int]) -> tuple[float, float, float]:
     """The least separation that the conventional image resolves, as (z, y, x) in the geometry's unit."""
     size_z, size_y, size_x = geometry(measurement, shape).voxel_size
-    cells_y, cells_x = _cells_across(measurement)
+    cells_y, cells_x = np.divide(_cells_across(measurement), RAYLEIGH)
+    if measurement.setup.pupil_shape in ("rectangle", "whole"):
+        cells_y, cells_x = (measurement.aperture.any(axis=axis).sum() for axis in (1, 0))
     return (
         size_z * shape[0] / len(measurement.used_frames),
-        RAYLEIGH * size_y * shape[1] / cells_y,
-        RAYLEIGH * size_x * shape[2] / cells_x,
+        float(size_y * shape[1] / cells_y),
+        float(size_x * shape[2] / cells_x),
     )
 
 
 def unit_notes(measurement: Measurement) -> list[str]:
     """Say what the instrument lacks for sizes in metres, or where those sizes apply."""
     instrument, missing = measurement.instrument, []
-    if _field_of_view(measurement) is None:
+    if field_of_view(measurement) is None and _is_lensless(measurement):
+        has_both = instrument.wavelength and instrument.pixel_pitch
+        missing.append("the range, which the focus does not tell" if has_both else "the wavelength and the pixel pitch")
+    elif field_of_view(measurement) is None:
         missing.append("the wavelength, range and aperture (or the pixel pitch)")
     if len(measurement.used_frames) > 1 and instrument.step is None:
         missing.append("the frequency step (or the chirp rate and frame rate)")
     if missing:
         return [f"Sizes are in voxels. For metres, give the instrument {', and '.join(missing)}."]
+    if _is_lensless(measurement):
+        flat_reference = "Sizes take the reference beam as collimated. If it was not, give the instrument the range."
+        return [] if instrument.range else [flat_reference]
     if cell_width(instrument) is None and not (instrument.range and instrument.focal_length):
         return ["Widths are those on the camera. For the target's, give the range, and the aperture or focal length."]
     return []
@@ -68,8 +78,11 @@ def _cells_across(measurement: Measurement) -> tuple[float, float]:
     return 2 * measurement.pupil.radius * height, 2 * measurement.pupil.radius * width
 
 
-def _field_of_view(measurement: Measurement) -> tuple[float, float] | None:
+def field_of_view(measurement: Measurement) -> tuple[float, float] | None:
+    """(y, x) in metres, if the instrument gives it."""
     instrument = measurement.instrument
+    if measurement.field_of_view or _is_lensless(measurement):
+        return measurement.field_of_view
     if cell := cell_width(instrument):
         cells_y, cells_x = _cells_across(measurement)
         return cell * cells_y, cell * cells_x
@@ -80,7 +93,11 @@ def _field_of_view(measurement: Measurement) -> tuple[float, float] | None:
     return pixel * measurement.frame_shape[0], pixel * measurement.frame_shape[1]
 
 
-def _fast_size(wanted: float) -> int:
+def _is_lensless(measurement: Measurement) -> bool:
+    return measurement.setup.object_box is not None
+
+
+def fast_size(wanted: float) -> int:
     """The nearest even size with no prime factor above 5; the larger on a tie."""
     above = next(size for size in count(2, 2) if size >= wanted and _is_fast(size))
     below = next((size for size in range(above - 2, 0, -2) if _is_fast(size)), above)

@@ -1,60 +1,124 @@
 """Pupil data from real camera frames."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from napari_clamp.errors import InputError
-from napari_clamp.model import Pupil
-from napari_clamp.optics.disk import Window, inside, wrap
+from napari_clamp.instrument import Instrument
+from napari_clamp.model import Pupil, Setup
+from napari_clamp.optics.disk import (
+    Window,
+    clear_of_sidebands,
+    distance,
+    enclosing,
+    inside,
+    is_default_sideband,
+    twin,
+    wrap,
+)
 from napari_clamp.optics.frames import Frames
-from napari_clamp.optics.noise import camera_noise, quiet_bins, typical_power
+from napari_clamp.optics.lensless import from_lensless, is_out_of_focus
+from napari_clamp.optics.noise import bounded_noise, camera_noise, quiet_bins, typical_power
+from napari_clamp.optics.plane import is_even_speckle
+from napari_clamp.optics.pupil.edge_fit import radial_mean
 from napari_clamp.optics.pupil.search import find_pupil
-from napari_clamp.optics.quality_checks import blank_frames, overlaps, saturation
+from napari_clamp.optics.pupil.shapes import Aperture, fit_aperture, is_flat
+from napari_clamp.optics.quality_checks import overlaps
 from napari_clamp.optics.self_interference import remove_ghost
-from napari_clamp.optics.spectrum import demodulate, survey
-from napari_clamp.settings import Settings
+from napari_clamp.optics.sideband import Sideband, refocus_unit, shape_notes
+from napari_clamp.optics.spectrum import Survey, demodulate, survey
+from napari_clamp.settings import Plane, Settings
 
 FEWEST_PIXELS = 16
+LENSLESS = "The speckle covers the camera evenly, so the hologram was taken as lensless. If not, set --plane image."
+MAYBE_LENSLESS = "The speckle covers the camera evenly, as a wall's image does. If there is no lens, set --plane pupil."
 
 
-class PupilData(NamedTuple):
-    """The samples of one sideband and their noise, in units of `Frames.scale`."""
-
-    samples: np.ndarray  # (look, used frame, y, x)
-    used: np.ndarray
-    window: Window
-    pupil: Pupil
-    frame_shape: tuple[int, int]
-    noise: float
-    notes: list[str]
-
-
-def from_holograms(frames: Frames, settings: Settings) -> PupilData:
+def from_holograms(frames: Frames, settings: Settings, instrument: Instrument, plane: Plane | None) -> Sideband:
+    """With no `plane`, the frames themselves tell it."""
     if min(frames.shape) < FEWEST_PIXELS:
         raise InputError(
             f"frames of {frames.shape[0]} x {frames.shape[1]} pixels are too small to hold fringes: "
             f"a hologram needs at least {FEWEST_PIXELS} a side. Check the axes and the crop."
         )
-    if frames.low == frames.high:
-        raise InputError(f"the frames are blank, with no fringes: every pixel is {frames.low:g}. Check the exposure.")
+    if (low := frames.extremes[0]) == frames.extremes[1]:
+        raise InputError(f"the frames are blank, with no fringes: every pixel is {low:g}. Check the exposure.")
+    if settings.pupil_shape == "whole":
+        raise InputError("a hologram's whole spectrum holds both sidebands and the halo. Choose another --pupil-shape.")
     spectra = survey(frames)
-    if settings.pupil is None:
-        pupil, notes = find_pupil(frames, spectra)
+    if plane == "pupil":
+        if settings.pupil is not None:
+            raise InputError("--pupil is for a camera in the image plane. A lensless hologram takes --object-box.")
+        return from_lensless(frames, spectra, settings, instrument)
+    if settings.pupil is not None:
+        pupil = given_pupil(settings.pupil, frames.shape)
+        aperture = _aperture(spectra, pupil, settings.pupil_shape or "disk")[0]
+        return _from_image_plane(frames, spectra, aperture, [], settings, instrument)
+
+    is_even = is_even_speckle(frames, spectra)
+    may_be_lensless = is_even and plane is None and settings.pupil_shape is None
+    try:
+        found = find_pupil(frames, spectra)
+    except InputError:
+        if not may_be_lensless:
+            raise
     else:
-        pupil, notes = given_pupil(settings.pupil, frames.shape), []
-    aperture = inside(frames.shape, pupil)
-    aperture[0, 0] = False  # it holds the dark offset
-    window = Window.around(pupil, aperture)
+        # A smooth object's spectrum can be a flat square too, with its fine detail outside it.
+        wanted = settings.pupil_shape or (None if found.has_edge or is_even or spectra.varying is not None else "disk")
+        aperture, is_even_pupil = _aperture(spectra, found.pupil, wanted)
+        is_aperture = is_even_pupil and (found.has_edge or aperture.shape != "disk")
+        is_single = spectra.varying is None
+        if not may_be_lensless or (is_aperture and not (is_single and is_out_of_focus(frames, spectra))):
+            notes = found.notes if aperture.shape in ("disk", "ring") else []
+            notes += [MAYBE_LENSLESS] if may_be_lensless and is_single else []
+            return _from_image_plane(frames, spectra, aperture, notes, settings, instrument)
+    data = from_lensless(frames, spectra, settings, instrument)
+    data.notes.insert(0, LENSLESS)
+    return data
+
+
+def _aperture(spectra: Survey, disk: Pupil, wanted: str | None) -> tuple[Aperture, bool]:
+    """The aperture about this disk, and whether it is evenly lit."""
+    shape, lit = spectra.total.shape, inside(spectra.total.shape, disk)
+    # What changes along the chirp has no halo, but nor has it a scene at zero depth.
+    is_moving = spectra.varying is not None and np.median(spectra.varying[lit] / spectra.total[lit].clip(1e-30)) > 0.7
+    power = spectra.varying if spectra.varying is not None and is_moving else spectra.total
+    clear = clear_of_sidebands(shape, disk, 0.45 * disk.radius)
+    clear = clear if clear.mean() > 0.05 else clear_of_sidebands(shape, disk, 0)
+    excess = power - (radial_mean(power, clear) if clear.any() else 0)
+    own = distance(shape, disk) < distance(shape, twin(disk))
+    aperture = fit_aperture(excess, Aperture(lit, disk, "disk"), own, wanted)
+    return aperture, is_flat(excess, aperture)
+
+
+def _from_image_plane(
+    frames: Frames, spectra: Survey, aperture: Aperture, notes: list[str], settings: Settings, instrument: Instrument
+) -> Sideband:
+    mask, pupil = aperture.mask, aperture.pupil
+    mask[0, 0] = False  # it holds the dark offset
+    window, outline = Window.around(pupil, mask), enclosing(pupil, mask)
     samples = demodulate(frames, window, spectra.beam if settings.remove_ghost else None)
     changing = spectra.total if spectra.varying is None else spectra.varying
-    quiet = quiet_bins(frames.shape, pupil)
+    quiet = quiet_bins(frames.shape, outline)
     noise = camera_noise(frames, changing, quiet)
-    if settings.remove_ghost:
-        remove_ghost(samples, window, pupil, spectra, noise)
-    notes += blank_frames(frames) + saturation(frames)
-    notes += overlaps(pupil, spectra.total, typical_power(spectra.total[quiet]))
-    return PupilData(samples, frames.used, window, pupil, frames.shape, noise, notes)
+    had_pattern = settings.remove_ghost and remove_ghost(
+        samples, window, outline, spectra, noise, settings.remove_fixed_pattern
+    )
+    notes += shape_notes(aperture.shape, settings)
+    notes += overlaps(pupil, mask, spectra.total, typical_power(spectra.total[quiet]))
+    # The twin is the conjugate field, so the opposite phase brings it into focus.
+    unit = refocus_unit(instrument)
+    return Sideband(
+        samples=samples,
+        used=frames.used,
+        aperture=window.aperture,
+        pupil=pupil,
+        frame_shape=frames.shape,
+        noise=bounded_noise(noise, samples, window.aperture),
+        setup=Setup("image", aperture.shape, corrections=("remove_fixed_pattern",) * had_pattern),
+        places=window.places(frames.shape, pupil),
+        focus_unit=unit and (unit if is_default_sideband(pupil, frames.shape) else -unit),
+        notes=notes,
+    )
 
 
 def given_pupil(figures: tuple[float, float, float], shape: tuple[int, int]) -> Pupil:

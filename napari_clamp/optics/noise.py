@@ -8,6 +8,7 @@ from napari_clamp.optics.disk import clear_of_sidebands, distance, power
 from napari_clamp.optics.frames import Frames
 
 TAPERED_PIXELS = 2**18
+TOO_HIGH = 2.0  # over the darkest voxels' level, which is itself a rough estimate
 FEWEST_BINS = 0.03  # share of the spectrum from which to estimate
 
 
@@ -41,6 +42,12 @@ def typical_power(values: np.ndarray) -> float:
     median = np.median(values)
     # Exponential noise passes this once in 10,000 times, and averaged noise less often.
     return float(values[values <= median + 18 * np.median(abs(values - median))].mean())
+
+
+def bounded_noise(noise: float, samples: np.ndarray, aperture: np.ndarray) -> float:
+    """A noise estimate from outside the aperture, unless the image's darkest parts show that it took in signal."""
+    darkest = noise_in_empty_voxels(samples[:1], aperture)
+    return darkest if noise > TOO_HIGH * darkest else noise
 
 
 def noise_in_empty_voxels(samples: np.ndarray, aperture: np.ndarray) -> float:

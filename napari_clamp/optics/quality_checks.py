@@ -4,7 +4,7 @@ import numpy as np
 from numpy import fft
 
 from napari_clamp.model import Pupil
-from napari_clamp.optics.disk import carrier, clear_of_sidebands, inside, mirrored, power
+from napari_clamp.optics.disk import carrier, clear_of_sidebands, enclosing, mirrored, power
 from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.pupil.edge_fit import radial_mean
 
@@ -15,10 +15,10 @@ CORRELATION = 0.5  # between the fields of successive looks
 
 def saturation(frames: Frames) -> list[str]:
     """Pixels piled up at an extreme value. The type says nothing: 12 bits may be saved as 16, or as floats."""
-    notes = []
+    notes, (low, high) = [], frames.extremes
     for extreme, fault, cure in (
-        (frames.high, "saturated", "Shorten the exposure"),
-        (frames.low, "clipped at black (saturated at the low end)", "Raise the camera's black level"),
+        (high, "saturated", "Shorten the exposure"),
+        (low, "clipped at black (saturated at the low end)", "Raise the camera's black level"),
     ):
         count = sum(int(np.count_nonzero(look == look.dtype.type(extreme))) for look in frames.raw())
         share = count / (len(frames) * frames.used.sum() * frames.shape[0] * frames.shape[1])
@@ -37,18 +37,20 @@ def blank_frames(frames: Frames) -> list[str]:
     return [f"Blank frames: {blank.sum()} of {blank.size}, the first being {first}. Leave out that look or frame."]
 
 
-def overlaps(pupil: Pupil, spectrum: np.ndarray, noise: float) -> list[str]:
+def overlaps(pupil: Pupil, aperture: np.ndarray, spectrum: np.ndarray, noise: float) -> list[str]:
     """Whether the twin, or enough of the halo to matter, lies in the pupil."""
-    notes, disk = [], inside(spectrum.shape, pupil)
-    if (shared := (disk & mirrored(disk)).sum() / disk.sum()) > 0.005:
+    notes = []
+    if (shared := (aperture & mirrored(aperture)).sum() / aperture.sum()) > 0.005:
         notes.append(
             f"The pupil overlaps its twin over {shared:.0%} of its area, which adds a copy of the scene reversed "
             "in depth. Make the pupil smaller, or change the reference beam's tilt."
         )
-    clear = clear_of_sidebands(spectrum.shape, pupil, 0.15 * pupil.radius + 1 / min(spectrum.shape))
+    clear = clear_of_sidebands(
+        spectrum.shape, enclosing(pupil, aperture), 0.15 * pupil.radius + 1 / min(spectrum.shape)
+    )
     clear[0], clear[:, 0] = False, False
-    halo = radial_mean(spectrum, clear)[disk].mean() - noise
-    bright = halo > max(HALO_SHARE * (spectrum[disk].mean() - noise), 0.1 * noise)
+    halo = radial_mean(spectrum, clear)[aperture].mean() - noise
+    bright = halo > max(HALO_SHARE * (spectrum[aperture].mean() - noise), 0.1 * noise)
     if carrier(pupil) < 1.1 * pupil.radius or (carrier(pupil) < 2.9 * pupil.radius and bright):
         notes.append(
             "The pupil overlaps the halo round zero frequency, which can leave a false surface at zero depth. "
@@ -85,6 +87,6 @@ def _count_next_to(extreme: float, frames: Frames) -> int:
     counts: dict[float, int] = {}
     for look in frames.raw():
         if (others := look[look != look.dtype.type(extreme)]).size:
-            nearest = others.max() if extreme == frames.high else others.min()
+            nearest = others.max() if extreme == frames.extremes[1] else others.min()
             counts[float(nearest)] = counts.get(float(nearest), 0) + int(np.count_nonzero(others == nearest))
     return counts[min(counts, key=lambda value: abs(value - extreme))]

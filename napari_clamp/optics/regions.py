@@ -26,7 +26,9 @@ def region(measurement: Measurement, box: tuple[float, float, float, float]) -> 
     # The samples are centred on the bin nearest to the pupil's centre, which keeps the remainder.
     fy, fx = (f - round(f * size) / size for f, size in zip(measurement.pupil[:2], (height, width), strict=True))
     centred = Pupil(fy, fx, radius)
-    window = Window.around(centred, inside(shape, centred))
+    is_disk = measurement.setup.pupil_shape == "disk"
+    centred = centred if is_disk else Pupil(0.0, 0.0, radius)
+    window = Window.around(centred, inside(shape, centred) if is_disk else _resampled(measurement, shape))
     along_y = _cropping(measurement.aperture.shape[0], height, top, bottom, window.rows)
     along_x = _cropping(measurement.aperture.shape[1], width, left, right, window.columns)
     # Cropping blurs the pupil's edge. Making up what the rim loses keeps every sample's signal and noise as they were.
@@ -34,7 +36,18 @@ def region(measurement: Measurement, box: tuple[float, float, float, float]) -> 
     aperture = window.aperture & (passed > 0.25)
     weights = aperture / np.sqrt(np.maximum(passed, 0.25))
     samples = np.stack([along_y @ look @ along_x.T * weights for look in measurement.samples])
-    return replace(measurement, samples=samples, aperture=aperture, frame_shape=shape)
+    field = measurement.field_of_view
+    field = field and (field[0] * shape[0] / height, field[1] * shape[1] / width)
+    return replace(measurement, samples=samples, aperture=aperture, frame_shape=shape, field_of_view=field)
+
+
+def _resampled(measurement: Measurement, shape: tuple[int, int]) -> np.ndarray:
+    """The aperture on the spectrum of a smaller frame, in FFT order."""
+    nearest = (
+        (np.round(np.fft.fftfreq(size) * pixels).astype(int) + bins // 2).clip(-1, bins) + 1
+        for size, pixels, bins in zip(shape, measurement.frame_shape, measurement.aperture.shape, strict=True)
+    )
+    return np.pad(measurement.aperture, 1)[np.ix_(*nearest)]
 
 
 def _cropping(bins: int, pixels: int, start: int, stop: int, new_bins: np.ndarray) -> np.ndarray:

@@ -21,19 +21,24 @@ HOT = 7.0  # standard deviations
 MOST_HOT_PIXELS = 200
 
 
-def remove_ghost(samples: np.ndarray, window: Window, pupil: Pupil, spectra: Survey, noise: float) -> None:
-    """Clean (look, used frame, y, x) samples, in place."""
+def remove_ghost(
+    samples: np.ndarray, window: Window, pupil: Pupil, spectra: Survey, noise: float, fixed_pattern: bool
+) -> bool:
+    """Clean (look, used frame, y, x) samples, in place. Returns whether a fixed pattern was among what went."""
     shape, count = spectra.beam.shape, samples.shape[1]
     clear = clear_of_sidebands(shape, pupil, 0.05 * pupil.radius + 1 / min(shape))
     clear[0, 0] = False
     if clear.sum() < FEWEST_BINS:
-        return
+        return False
     stills, halo = fft.fft2(spectra.stills, norm="ortho"), clear & (distance(shape) < 2 * pupil.radius)
-    if count > 1:  # a single frame's pattern cannot be told from its noise, which the solver allows for
+    # A single frame's pattern cannot be told from its noise, which the solver allows for.
+    fixed_pattern, found = fixed_pattern and count > 1, False
+    if fixed_pattern:
         # First, or their intensity would be taken for the scene's.
         hot = _hot_pixels(stills.mean(axis=0), quiet_bins(shape, pupil))
         stills -= hot
         samples -= window.cut(hot)
+        found = bool(hot.any())
     # The halo is twice as wide as the pupil, and fades to nothing at its rim.
     if carrier(pupil) < 2.9 * pupil.radius and halo.sum() >= FEWEST_BINS:
         ghost, strength = _self_interference(samples, stills, window, halo, spectra.beam)
@@ -41,8 +46,10 @@ def remove_ghost(samples: np.ndarray, window: Window, pupil: Pupil, spectra: Sur
         samples -= window.cut(ghost)[:, None]
         if strength.any() and _beats_matter(spectra, window, clear, noise):
             _remove_beats(samples, window, strength)
-    if count > 1:
-        samples -= _fixed_pattern(samples.mean(axis=(0, 1)), stills, window, clear, noise / count)
+    if fixed_pattern and (level := pattern_power(stills, clear, noise / count)) is not None:
+        samples -= pattern_in(samples.mean(axis=(0, 1)), float(window.cut(level).mean())) * window.aperture
+        found = True
+    return found
 
 
 def _self_interference(
@@ -127,16 +134,18 @@ def _hot_pixels(still: np.ndarray, quiet: np.ndarray) -> np.ndarray:
     return fft.fft2(pixels, norm="ortho")
 
 
-def _fixed_pattern(
-    plane: np.ndarray, stills: np.ndarray, window: Window, clear: np.ndarray, noise: float
-) -> np.ndarray:
-    """The camera's share of the plane that all looks have in common, judged by its power outside the pupil."""
+def pattern_power(stills: np.ndarray, clear: np.ndarray, noise: float) -> np.ndarray | None:
+    """The power spectrum of the camera's fixed pattern, from what the looks share in the bins `clear`, if anything."""
     looks, common = len(stills), power(stills.mean(axis=0))
     chance = noise if looks == 1 else power(stills - stills.mean(axis=0)).sum(axis=0) / (looks * (looks - 1))
     if np.median((common / (chance + 1e-30))[clear]) < 1.5:
-        return np.zeros_like(plane)
-    expected = window.cut(np.maximum(radial_mean(common - chance, clear), 0)).mean()
+        return None
+    return np.maximum(radial_mean(common - chance, clear), 0)
+
+
+def pattern_in(plane: np.ndarray, expected: float) -> np.ndarray:
+    """The camera's share of the pupil samples that all frames have in common, given its mean power."""
     # Where the image is brighter than the pattern can make it, a real surface is there, and it is left alone.
     image = fft.ifft2(plane, norm="ortho")
     share = np.minimum(1.5 * expected / (blurred(power(image), 3) + 1e-30), 1).astype(np.float32)
-    return fft.fft2(image * share, norm="ortho") * window.aperture
+    return fft.fft2(image * share, norm="ortho")

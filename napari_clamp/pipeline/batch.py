@@ -17,7 +17,7 @@ from napari_clamp.pipeline.api import reconstruct
 from napari_clamp.pipeline.batch_names import RESULT_SUFFIX, SUMMARY, output_names
 from napari_clamp.pipeline.failures import explain
 from napari_clamp.pipeline.measurement import measure
-from napari_clamp.settings import Settings
+from napari_clamp.settings import FILE_SETTINGS, Settings
 
 
 class Job(NamedTuple):
@@ -132,8 +132,8 @@ def _finished(job: Job, measurement: Measurement) -> Result | None:
         return None
     made_with = result.input_hash, result.instrument, result.settings, result.software_version
     wanted = measurement.input_hash, measurement.instrument, advice.suited(job.settings, measurement)[0], __version__
-    retrained = job.settings.weights and _is_stale(job.result, Path(job.settings.weights))
-    return result if made_with == wanted and not retrained else None
+    others = (Path(file) for name in FILE_SETTINGS if (file := getattr(job.settings, name)))
+    return result if made_with == wanted and not any(_is_stale(job.result, file) for file in others) else None
 
 
 def _is_stale(path: Path, made_from: Path) -> bool:

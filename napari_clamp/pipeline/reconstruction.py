@@ -182,6 +182,7 @@ class Reconstruction:
             input_hash=self.measurement.input_hash,
             software_version=__version__,
             notes=tuple(notes),
+            setup=self.measurement.setup,
         )
 
     def _half_volumes(self) -> tuple[np.ndarray, np.ndarray]:

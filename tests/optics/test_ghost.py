@@ -6,7 +6,8 @@ PUPIL = (0.25, 0.25, 0.25)
 
 def zero_depth_error(lab, made, holograms, beam=1, **settings):
     """The power by which the zero-depth plane differs from the scene's own, over that of noise."""
-    found = lab.measure(holograms, pupil=PUPIL, center_depth=False, **settings)
+    camera = {"correct_beam": False, "mask_bad_pixels": False}  # these would change what the truth is
+    found = lab.measure(holograms, pupil=PUPIL, center_depth=False, **camera, **settings)
     scene = np.fft.fft2(beam * np.fft.ifft2(made.spectra.mean(axis=1)))
     error = found.samples.mean(axis=1) - np.fft.fftshift(scene, axes=(1, 2))[:, 17:48, 17:48]
     return np.mean(abs(error[:, found.aperture]) ** 2) / (made.noise / holograms.shape[1])

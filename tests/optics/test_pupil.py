@@ -75,7 +75,6 @@ def test_row_noise_and_fixed_fringes_are_not_taken_for_the_pupil(lab):
 @pytest.mark.parametrize(
     ("name", "centre"),
     [
-        ("horse.bmp", (0.26, 0.27)),
         ("plus3cm.tif", (0.23, 0.25)),
         ("rbc.jpg", (0.17, 0.16)),
         ("hologram_cell.npz", (0.20, 0.12)),

@@ -1,5 +1,8 @@
 """A power spectrum averaged down to a size that can be searched whole, and the statistics of its cells."""
 
+from collections.abc import Sequence
+from functools import reduce
+
 import numpy as np
 
 from napari_clamp.optics.disk import distance
@@ -18,10 +21,19 @@ def coarsened(power: np.ndarray) -> np.ndarray:
     return power
 
 
+def resampled(cells: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """The nearest cell's value for each bin of another grid. Both are in FFT order."""
+    rows, columns = (
+        np.round(np.arange(size) * count / size).astype(int) % count
+        for size, count in zip(shape, cells.shape, strict=True)
+    )
+    return cells[np.ix_(rows, columns)]
+
+
 def blurred(values: np.ndarray, reach: int = 1) -> np.ndarray:
     """The mean over `reach` cells each way, wrapping round."""
     for axis in (0, 1):
-        values = np.mean([np.roll(values, step, axis) for step in range(-reach, reach + 1)], axis=0)
+        values = reduce(np.add, (np.roll(values, step, axis) for step in range(-reach, reach + 1))) / (2 * reach + 1)
     return values
 
 

@@ -1,6 +1,7 @@
 """Find the pupil in a hologram's spectrum, with no help."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,13 @@ CLEAR_EDGE = 2.0  # a step of this many standard deviations of one bin places th
 SURE_EDGE = 6.0  # under this significance, the circle is often off by a bin or more
 
 
-def find_pupil(frames: Frames, spectra: Survey) -> tuple[Pupil, list[str]]:
+class Found(NamedTuple):
+    pupil: Pupil
+    has_edge: bool  # or else it is a hill, whose radius is a guess
+    notes: list[str]
+
+
+def find_pupil(frames: Frames, spectra: Survey) -> Found:
     """The default sideband, and a note if its circle is in doubt."""
     edges: list[Edge] = []
     for view in _views(frames, spectra):
@@ -31,15 +38,15 @@ def find_pupil(frames: Frames, spectra: Survey) -> tuple[Pupil, list[str]]:
     best = max(edges, key=lambda edge: (edge.clarity > CLEAR_EDGE, edge.clarity * edge.pupil.radius), default=None)
     # In one frame, a low step may as well be a photograph's.
     if best and best.significance >= SURE_EDGE and (spectra.varying is not None or best.clarity > CLEAR_EDGE):
-        return _default_sideband(best.pupil, frames.shape), []
+        return Found(_default_sideband(best.pupil, frames.shape), True, [])
     if best is None or _is_peak(spectra.total, best.pupil):
         for power in (spectra.varying, spectra.total):
             if power is not None and power.any() and (hill := find_hill(_searchable(power))):
                 doubt = "The sideband has no sharp edge, so the pupil's radius is a guess. Check it on the spectrum."
-                return _default_sideband(hill, frames.shape), [doubt]
+                return Found(_default_sideband(hill, frames.shape), False, [doubt])
     if best:
         doubt = "The pupil barely stands above the noise, so its circle may be off. Check it on the spectrum."
-        return _default_sideband(best.pupil, frames.shape), [doubt]
+        return Found(_default_sideband(best.pupil, frames.shape), True, [doubt])
     raise InputError(
         "the frames have no fringes: their spectrum shows no sideband, so they are not off-axis holograms, "
         "or are too faint. If you know where the pupil is, give it (--pupil FY FX RADIUS)."

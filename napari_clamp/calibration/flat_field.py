@@ -1,0 +1,119 @@
+"""The reference beam's profile and the pixels' gains, from the mean frame."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import fft
+
+from napari_clamp.optics.disk import distance, power
+from napari_clamp.optics.frames import Frames
+from napari_clamp.optics.local_statistics import blocks, local_median, robust_deviation, trend_terms
+from napari_clamp.optics.pupil.binning import blurred
+from napari_clamp.optics.spectrum import smooth_part
+
+BLOCKS = 16  # across the frame, for the beam's fit
+BEAM_DEGREE = 4
+UNEVEN_BEAM = 1.15  # the brighter parts' intensity over the dimmer parts', from which the beam is corrected
+DIMMEST = 0.25  # of the mean intensity; fringes are raised no further than for this, as their noise rises too
+UNEVEN_GAIN = 0.005  # rms, from which the gain is corrected
+FEWEST_CHANGES = 8
+
+
+class Exposure(NamedTuple):
+    """Each pixel's statistics over all frames, in units of `Frames.scale`."""
+
+    mean: np.ndarray  # above the recorded value 0
+    variance: np.ndarray
+    freedom: int  # of the variance
+
+
+def exposure(frames: Frames) -> Exposure:
+    squares, stills = np.zeros(frames.shape), []
+    for look in frames:
+        stills.append(look.mean(axis=0))
+        look -= stills[-1]
+        squares += np.einsum("tyx,tyx->yx", look, look) / len(look)
+    mean = np.mean(stills, axis=0, dtype=float) + frames.offset / frames.scale
+    return Exposure(mean, squares / len(frames) + np.var(stills, axis=0), len(frames) * int(frames.used.sum()) - 1)
+
+
+def has_true_zero(seen: Exposure) -> bool:
+    """Whether 0 can mean no light. Fringes cannot swing by more than their mean, unless that has been subtracted."""
+    swing = seen.variance.mean() + np.var(seen.mean - smooth_part(seen.mean))
+    return bool(seen.mean.mean() > 0.7 * np.sqrt(swing))
+
+
+def beam_profile(seen: Exposure) -> np.ndarray | None:
+    """The reference beam's intensity as (y, x), or None if it is even or cannot be told from the object's."""
+    side = max(min(seen.mean.shape) // BLOCKS, 4)
+    mean = blocks(seen.mean, side).mean(axis=2)
+    fringes = blocks(seen.variance + (seen.mean - smooth_part(seen.mean)) ** 2, side).mean(axis=2)
+    if mean.min() <= 0:
+        return None
+    # Beams of intensity R and E give the mean R + E, and fringes of variance 2 R E.
+    level = np.log((mean + np.sqrt(np.maximum(mean**2 - 2 * fringes, 0))) / 2).ravel()
+    y, x = (np.linspace(-1, 1, size) for size in seen.mean.shape)
+    rows, columns = ((2 * np.arange(0, size, side) + side - 1) / (size - 1) - 1 for size in seen.mean.shape)
+    design = np.stack([term.ravel() for term in trend_terms(rows[:, None], columns, BEAM_DEGREE)], 1)
+    weights = np.linalg.lstsq(design, level, rcond=None)[0]
+    fitted = design @ weights
+    dim, bright = np.quantile(fitted, [0.05, 0.95])
+    if bright - dim < np.log(UNEVEN_BEAM) or np.std(level - fitted) > 0.35 * fitted.std():
+        return None
+    terms = trend_terms(y[:, None], x, BEAM_DEGREE)
+    return np.exp(sum((weight * term for weight, term in zip(weights, terms, strict=True)), np.zeros(seen.mean.shape)))
+
+
+def fringe_weights(beam: np.ndarray) -> np.ndarray:
+    """What evens out the fringes, which are as strong as the reference beam's amplitude."""
+    return np.maximum(beam / beam.mean(), DIMMEST) ** -0.5
+
+
+def pixel_gain(seen: Exposure) -> np.ndarray | None:
+    """Each pixel's gain over its neighbours', or None if the data does not show any.
+
+    A pattern in the mean frame may be gain, an offset, or a surface at zero depth. Only gain scales a pixel's
+    changes with it, so each part of the pattern counts as far as the changes follow it.
+    """
+    smooth = smooth_part(seen.mean)
+    if seen.freedom < FEWEST_CHANGES or smooth.min() <= 0 or seen.variance.min() <= 0:
+        return None
+    pattern, swing = seen.mean / smooth - 1, np.log(seen.variance) / 2
+    rows = np.median(pattern, axis=1, keepdims=True)
+    columns = np.median(pattern - rows, axis=0, keepdims=True)
+    gain = np.ones_like(pattern)
+    for part, changes in (
+        (rows, np.median(swing, axis=1, keepdims=True)),
+        (columns, np.median(swing, axis=0, keepdims=True)),
+        (_white_part(pattern - rows - columns), swing),
+    ):
+        # At the finest scale, where the scene has least say in either.
+        cause, effect = _roughness(part), _roughness(changes)
+        if part.std() > UNEVEN_GAIN and (size := float((cause**2).sum())):
+            slope = (cause * effect).sum() / size
+            error = np.std(effect - slope * cause) / np.sqrt(size)
+            if max(0.5, 6 * error) < slope < 1.5:
+                gain += min(slope, 1) * part
+    return gain.clip(0.5, 2) if np.ptp(gain) else None
+
+
+def flat_gain(flat: np.ndarray) -> np.ndarray:
+    """Each pixel's gain over its neighbours', from a dark-corrected flat. The smooth part is the beam's."""
+    smooth = smooth_part(flat)
+    smooth = np.where(smooth > 0.05 * smooth.max(), smooth, np.maximum(local_median(flat), 0.05 * smooth.max()))
+    return flat / smooth
+
+
+def _white_part(pattern: np.ndarray) -> np.ndarray:
+    """The pattern less its fringes and its halo, which stand above the flat spectrum that single pixels give."""
+    spectrum = fft.fft2(pattern.clip(-(limit := 6 * robust_deviation(pattern)), limit))
+    level = blurred(power(spectrum), 2) + 1e-30
+    white = np.median(level[distance(level.shape) > 0.45])
+    return fft.ifft2(spectrum * np.minimum(1.5 * white / level, 1)).real
+
+
+def _roughness(image: np.ndarray) -> np.ndarray:
+    """Second differences along each long axis, clipped so that one edge in the scene cannot carry a fit."""
+    for axis in np.flatnonzero(np.array(image.shape) > 2):
+        image = np.diff(image, 2, int(axis))
+    return image.clip(-(limit := 4 * robust_deviation(image)), limit)

@@ -1,0 +1,284 @@
+"""Pupil data from holograms made with no lens. The sensor is the pupil, and its spectrum holds the object.
+
+A Fresnel hologram is focused by exp(-iπ r² / (wavelength x distance)) across the sensor. In a Fourier hologram the
+reference beam's own curvature has done that already.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from numpy import fft
+
+from napari_clamp.errors import InputError
+from napari_clamp.files import format_quantity
+from napari_clamp.instrument import Instrument
+from napari_clamp.model import Pupil, Setup
+from napari_clamp.optics import focus
+from napari_clamp.optics.disk import distance, mirrored, power, wrap
+from napari_clamp.optics.frames import Frames
+from napari_clamp.optics.grid import fast_size
+from napari_clamp.optics.noise import noise_in_empty_voxels
+from napari_clamp.optics.pupil.binning import blurred, coarsened, resampled
+from napari_clamp.optics.pupil.object_search import Box, Relief, box_round
+from napari_clamp.optics.self_interference import pattern_in, pattern_power
+from napari_clamp.optics.sideband import Sideband, refocus_unit
+from napari_clamp.optics.spectrum import Survey, smooth_part, summed_power
+from napari_clamp.settings import Settings
+
+FEWEST_BINS = 8
+FOURIER_BLUR = 4.0  # resolution cells; a hologram that needs less focusing than this is a Fourier hologram
+SEARCHED_FRAMES = 4
+HALO_ROUNDS = 2
+NO_FRINGES = (
+    "the frames have no fringes: nothing in their spectrum stands apart from the halo, so they are not "
+    "off-axis holograms, or are too faint. If you know where the object is, give --object-box."
+)
+
+
+class Sensor:
+    """The Fresnel transform of frames of one shape, with the origin at the sensor's centre."""
+
+    def __init__(self, shape: tuple[int, int], curvature: float) -> None:
+        self.shape, self.curvature = shape, curvature
+        self.v, self.u = np.arange(shape[0])[:, None] - shape[0] // 2, np.arange(shape[1])[None] - shape[1] // 2
+        self._lens = focus.lens(self.v, self.u, curvature)
+
+    def to_object(self, frames: np.ndarray) -> np.ndarray:
+        return fft.fft2(fft.ifftshift(frames * self._lens, (-2, -1)), norm="ortho")
+
+    def halo(self, image: np.ndarray) -> np.ndarray:
+        """The intensity on the sensor of the light from this image, less its smooth part."""
+        intensity = fft.fftshift(power(fft.ifft2(image, norm="ortho")), (-2, -1))
+        return intensity - smooth_part(intensity.mean(axis=0))
+
+
+class Cut(NamedTuple):
+    """The bins of an object's box, rounded so that voxels come out square and fast to transform."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    cells: tuple[int, int]  # across the box, had the sensor been a square with its longer side
+    box: Box
+
+    @classmethod
+    def of(cls, box: Box, shape: tuple[int, int]) -> "Cut":
+        spans, cells, edges = [], [], []
+        for (low, high), size in zip((box[:2], box[2:]), shape, strict=True):
+            if not (FEWEST_BINS <= round((high - low) * size) <= size and max(abs(low), abs(high)) <= 1):
+                raise InputError(
+                    f"the object's box ({', '.join(f'{edge:g}' for edge in box)}) does not fit the spectrum. Give "
+                    f"--object-box as top < bottom, then left < right, in cycles per pixel from -0.5 to 0.5, "
+                    f"and at least {FEWEST_BINS / min(shape):.2g} across."
+                )
+            cells.append(min(fast_size((high - low) * max(shape)), max(shape)))
+            count = round(cells[-1] * size / max(shape))
+            first = round((low + high) / 2 * size - count / 2)
+            spans.append(np.arange(first, first + count) % size)
+            edges += [first / size, (first + count) / size]
+        return cls(spans[0], spans[1], (cells[0], cells[1]), (edges[0], edges[1], edges[2], edges[3]))
+
+    def mask(self, shape: tuple[int, int]) -> np.ndarray:
+        return np.outer(np.isin(np.arange(shape[0]), self.rows), np.isin(np.arange(shape[1]), self.columns))
+
+    def samples(self, images: np.ndarray) -> np.ndarray:
+        """The sensor as the light from this box alone would show it, on as few samples as that needs."""
+        return fft.fftshift(fft.fft2(images[..., self.rows[:, None], self.columns], norm="ortho"), (-2, -1))
+
+    def places(self, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+        """Where on the sensor each sample lies, in pixels from its centre."""
+        v, u = ((np.arange(len(s)) - len(s) // 2) * n / len(s) for s, n in zip(self[:2], shape, strict=True))
+        return v[:, None], u[None]
+
+
+def from_lensless(frames: Frames, spectra: Survey | None, settings: Settings, instrument: Instrument) -> Sideband:
+    """`spectra` is None for complex frames, which have no reference beam, halo or twin."""
+    beam = 0 if spectra is None else spectra.beam
+    some = np.array([look[len(look) // 2] - beam for look in itertools.islice(frames, SEARCHED_FRAMES)])
+    some = some[: max(2**20 // some[0].size, 1)]
+    unit = -1 / per_metre if (per_metre := refocus_unit(instrument)) else None
+    if unit is None and (settings.distance is not None or settings.refocus not in (0, "auto")):
+        raise InputError("focusing at a distance needs the wavelength and the pixel pitch. Give the instrument both.")
+    box = settings.object_box or ((-0.5, 0.5, -0.5, 0.5) if spectra is None else None)
+    found, side = _find_focus(some, spectra, box)
+    curvature = found.curvature if found.is_clear else 0.0
+    if box is None:
+        box = _find_object(some, Sensor(frames.shape, curvature), side)
+    cut = Cut.of(box, frames.shape)
+    curvature, metres, notes = _choose_focus(curvature, found.is_clear, cut.places(frames.shape), unit, settings)
+
+    sensor = Sensor(frames.shape, curvature)
+    samples, overview = _demodulate(frames, beam, sensor, cut, settings.remove_ghost and spectra is not None)
+    aperture = np.ones(samples.shape[2:], bool)
+    if settings.remove_ghost and spectra is not None:
+        _dim_zero_order(samples, overview, cut)
+    # A box that the object fills has no dark voxels, and the rest of the spectrum then bounds the noise.
+    floor = float(np.quantile(blurred(coarsened(overview), 2), 0.2))
+    noise = min(noise_in_empty_voxels(samples[:2], aperture), 2 * floor)
+    corrections: tuple[str, ...] = ()
+    if spectra is not None:
+        notes += _overlaps(cut.mask(frames.shape))
+        if settings.remove_ghost and settings.remove_fixed_pattern and _remove_pattern(samples, spectra, cut, noise):
+            corrections = ("remove_fixed_pattern",)
+
+    top, bottom, left, right = cut.box
+    radius = max(cut.cells) / max(frames.shape) / 2
+    far = instrument.range or (metres and abs(metres))
+    pitch, wavelength = instrument.pixel_pitch, instrument.wavelength
+    width = wavelength * far / pitch if wavelength and pitch and far else None  # of one cycle per pixel
+    return Sideband(
+        samples=samples,
+        used=frames.used,
+        aperture=aperture,
+        pupil=Pupil(wrap((top + bottom) / 2), wrap((left + right) / 2), radius),
+        frame_shape=(round(cut.cells[0] / (2 * radius)), round(cut.cells[1] / (2 * radius))),
+        noise=noise,
+        setup=Setup("pupil", "rectangle", metres, cut.box, corrections=corrections),
+        places=cut.places(frames.shape),
+        focus_unit=unit,
+        curvature=curvature,
+        notes=notes,
+        field_of_view=((bottom - top) * width, (right - left) * width) if width else None,
+        overview=fft.fftshift(overview),
+    )
+
+
+def is_out_of_focus(frames: Frames, spectra: Survey) -> bool:
+    """Whether the holograms' spectrum would be sharper if they were focused as lensless ones."""
+    found, _ = _find_focus(next(iter(frames))[:1] - spectra.beam, spectra, None)
+    return _needs_focusing(found, Sensor(frames.shape, 0.0))
+
+
+def _needs_focusing(found: focus.Sharpest, sensor: Sensor) -> bool:
+    return found.is_clear and focus.blur(sensor.v, sensor.u, found.curvature) > FOURIER_BLUR
+
+
+def _find_focus(some: np.ndarray, spectra: Survey | None, box: Box | None) -> tuple[focus.Sharpest, np.ndarray]:
+    """The curvature that focuses one of the two images, and the half of the coarse spectrum that holds it."""
+    sensor = Sensor(some.shape[1:], 0.0)
+    relief = Relief(summed_power(fft.fft2(some)) if spectra is None else spectra.total)
+    side = relief.side() if box is None else np.ones(relief.level.shape, bool)
+    if side is None:
+        raise InputError(NO_FRINGES)
+    if box is not None:
+        region = Cut.of(box, sensor.shape).mask(sensor.shape)
+    else:
+        region = blurred(relief.object_cells(side).astype(float), max(len(side) // 32, 2)) > 0
+    # The frames are not filtered first, as the filter's own edges would be sharpest with no focusing.
+    # The search forms images by the inverse transform, which turns them round.
+    found = focus.sharpest(some, sensor.v, sensor.u, mirrored(region))
+    # The true image has a positive distance, and its twin the negative one.
+    if box is None and found.curvature > 0 and _needs_focusing(found, sensor):
+        return found._replace(curvature=-found.curvature), mirrored(side)
+    return found, side
+
+
+def _find_object(some: np.ndarray, sensor: Sensor, side: np.ndarray) -> Box:
+    """Twice, since the first box predicts the halo, and without the halo the object's nearer edge shows."""
+    images, box = sensor.to_object(some), None
+    for _ in range(2):
+        if box is not None:
+            images = _without_halo(some, sensor, Cut.of(box, sensor.shape).mask(sensor.shape))
+        cells = Relief(summed_power(images)).object_cells(side)
+        if cells.any():
+            box = _at_least(box_round(cells), 2 * FEWEST_BINS / min(sensor.shape))
+    if box is None:
+        raise InputError("no object stands apart from the halo in the focused hologram. Give --object-box.")
+    return box
+
+
+def _at_least(box: Box, width: float) -> Box:
+    tall, wide = (max(width - (high - low), 0) / 2 for low, high in (box[:2], box[2:]))
+    return box[0] - tall, box[1] + tall, box[2] - wide, box[3] + wide
+
+
+def _choose_focus(
+    found: float, is_clear: bool, places: tuple[np.ndarray, np.ndarray], unit: float | None, settings: Settings
+) -> tuple[float, float | None, list[str]]:
+    """The curvature to use, its distance in metres where there is one, and notes on both."""
+    is_fourier = focus.blur(*places, found) <= FOURIER_BLUR
+    sharpest = unit / found if unit and not is_fourier else None
+    where = "with no focusing, as a Fourier hologram is" if sharpest is None else f"at {_length(sharpest)}"
+    shift = 0.0 if settings.refocus == "auto" else settings.refocus
+    if unit and settings.distance is not None and not (settings.refocus == "auto" and is_clear):
+        if not (metres := settings.distance + shift):
+            raise InputError("--distance cannot be 0. For a Fourier hologram leave it out, and give --range.")
+        notes = []
+        if is_clear and focus.blur(*places, unit / metres - found) > 2 * FOURIER_BLUR:
+            cure = "Leave --distance out" + (", and give --range for its size" if sharpest is None else " to use that")
+            notes.append(f"The hologram is focused at {_length(metres)} as asked, but is sharpest {where}. {cure}.")
+        return unit / metres, metres, notes
+    if not is_clear:
+        return 0.0, None, ["No distance brings the hologram into focus, so it was not focused. Give --distance."]
+    if is_fourier:
+        notes = [f"The hologram is sharp {where}."]
+        return found, None, notes + ["It has no distance for --refocus to move. Give --distance."] * bool(shift)
+    if unit is None or sharpest is None:
+        return found, None, []
+    return unit / (sharpest + shift), sharpest + shift, [f"The hologram is sharpest {where}."]
+
+
+def _length(metres: float) -> str:
+    return format_quantity(float(f"{metres:.4g}"), "m")
+
+
+def _demodulate(
+    frames: Frames, beam: np.ndarray | int, sensor: Sensor, cut: Cut, remove_halo: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The box's samples, and the mean power of the whole focused spectrum."""
+    count, mask = int(frames.used.sum()), cut.mask(frames.shape)
+    samples = np.empty((len(frames), count, len(cut.rows), len(cut.columns)), np.complex64)
+    overview, at_once = np.zeros(frames.shape), max(2**20 // mask.size, 1)
+    for out, look in zip(samples, frames, strict=True):
+        look -= beam
+        for start in range(0, count, at_once):
+            part = look[start : start + at_once]
+            images = _without_halo(part, sensor, mask) if remove_halo else sensor.to_object(part)
+            out[start : start + at_once] = cut.samples(images)
+            overview += summed_power(images) / (count * len(frames))
+    return samples, overview
+
+
+def _without_halo(holograms: np.ndarray, sensor: Sensor, mask: np.ndarray) -> np.ndarray:
+    """The focused images, less the object beam's own intensity as far as the light in `mask` predicts it."""
+    images = clean = sensor.to_object(holograms)
+    radii = distance(mask.shape)
+    # Away from zero frequency, where the reference beam's blemishes are, and from both images.
+    weights = (radii * ~mask * ~mirrored(mask)).astype(np.float32)
+    for _ in range(HALO_ROUNDS):
+        halo = sensor.to_object(sensor.halo(clean * mask))
+        weighted = halo * weights
+        strength = np.vdot(weighted, images).real / (np.vdot(weighted, halo).real or 1)
+        clean = images - max(float(strength), 0.0) * halo
+    return clean
+
+
+def _dim_zero_order(samples: np.ndarray, overview: np.ndarray, cut: Cut) -> None:
+    """Light that does not interfere with the reference beam, if only for its polarisation, leaves a halo too."""
+    relief, mask = Relief(overview), cut.mask(overview.shape)
+    gain = relief.zero_order_gain(relief.object_cells(resampled(mask, relief.level.shape)))
+    gain = blurred(resampled(gain, overview.shape), len(overview) // len(gain) // 2)[np.ix_(cut.rows, cut.columns)]
+    for look in samples if gain.min() < 0.8 else ():
+        images = fft.ifft2(fft.ifftshift(look, (1, 2)))
+        look[:] = fft.fftshift(fft.fft2(images * gain.astype(np.float32)), (1, 2))
+
+
+def _remove_pattern(samples: np.ndarray, spectra: Survey, cut: Cut, noise: float) -> bool:
+    if samples.shape[1] == 1:
+        return False
+    mask = cut.mask(spectra.total.shape)
+    clear = ~mask & ~mirrored(mask) & (spectra.total < np.median(spectra.total))
+    stills = fft.fft2(spectra.stills, norm="ortho")
+    if not clear.any() or (level := pattern_power(stills, clear, noise / samples.shape[1])) is None:
+        return False
+    samples -= pattern_in(samples.mean(axis=(0, 1)), float(level[mask].mean()))
+    return True
+
+
+def _overlaps(mask: np.ndarray) -> list[str]:
+    if (shared := (mask & mirrored(mask)).sum() / mask.sum()) <= 0.05:
+        return []
+    return [
+        f"The object's box overlaps its twin's over {shared:.0%} of its area, where a second, turned copy may show. "
+        "Make --object-box smaller, or tilt the reference beam further."
+    ]
