@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -18,6 +19,13 @@ def pytest_collection_modifyitems(items):
     """One worker takes every test with a window, as windows vie for the focus. Others go by file, for its fixtures."""
     for item in items:
         item.add_marker(pytest.mark.xdist_group("viewer" if "display" in item.fixturenames else item.path.stem))
+
+
+@pytest.fixture(scope="session")
+def lab():
+    from tests import lab
+
+    return SimpleNamespace(record=lab.record, lensless=lab.lensless, measure=lab.measured, image=lab.image)
 
 
 @pytest.fixture(scope="session")

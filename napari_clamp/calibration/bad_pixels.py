@@ -16,6 +16,7 @@ OTHER_ROWS: tuple[Offset, ...] = ((1, 0), (2, 0), (1, 1), (1, -1))  # each stand
 OTHER_COLUMNS: tuple[Offset, ...] = ((0, 1), (0, 2), (1, 1), (1, -1))
 DEVIATIONS = 6.0
 FEWEST_CHANGES = 6  # degrees of freedom along time, under which only a pixel's level tells
+MANY_CHANGES = 100  # from which a pixel that never changes is stuck, whatever its level
 STILL, LOUD = 0.1, 4.0  # variance, over that of the pixels round it
 SHARED = 0.12  # of a pixel's changes; the finest point that an off-axis pupil can form shares twice this
 LONE = 9.0  # a level's departure, over the rms of its neighbours'; the finest point gives 5
@@ -97,12 +98,17 @@ def _by_changes(frames: Frames) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.
     if freedom < FEWEST_CHANGES:
         return np.zeros(frames.shape, bool), np.zeros(frames.shape, bool), level, swing
 
-    variance = products[0, 0]
+    variance = products[0, 0]  # summed over the degrees of freedom
     around, noise = local_median(variance), np.quantile(variance, 0.3)
     # Where the noise is under one count, a good pixel may never change.
     rounding = freedom / frames.scale**2 / 4 if next(frames.raw()).dtype.kind in "ui" else 1e-9 * variance.mean()
     stuck = variance < min(STILL, chance_ratio(freedom / 2, -DEVIATIONS)) * np.minimum(around, noise)
-    stuck = (stuck | (variance <= 1e-9 * noise)) & (noise > rounding)
+    # A dark speckle is still too, but at the usual level. A clipped fringe is not the only one to stand out.
+    departure = abs(level - local_median(level))
+    stands_out = departure > np.maximum(4 * local_median(departure), 2 * np.sqrt(noise / freedom))
+    is_constant = variance <= 1e-9 * noise
+    for_sure = is_constant & ((freedom >= MANY_CHANGES) | (around <= 1e-9 * noise))
+    stuck = (((stuck | is_constant) & stands_out) | for_sure) & (noise > rounding)
     loud = variance > max(LOUD, chance_ratio(freedom / 2, DEVIATIONS)) * np.maximum(around, max(noise, rounding))
 
     def shared(offset: Offset, sign: int) -> np.ndarray:

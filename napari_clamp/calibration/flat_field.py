@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import fft
 
-from napari_clamp.optics.disk import distance, power
+from napari_clamp.optics.disk import power
 from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.local_statistics import blocks, local_median, robust_deviation, trend_terms
 from napari_clamp.optics.pupil.binning import blurred
@@ -25,6 +25,7 @@ class Exposure(NamedTuple):
     mean: np.ndarray  # above the recorded value 0
     variance: np.ndarray
     freedom: int  # of the variance
+    speckle: np.ndarray  # an example of what differs between looks, as large as it is in the mean
 
 
 def exposure(frames: Frames) -> Exposure:
@@ -34,13 +35,19 @@ def exposure(frames: Frames) -> Exposure:
         look -= stills[-1]
         squares += np.einsum("tyx,tyx->yx", look, look) / len(look)
     mean = np.mean(stills, axis=0, dtype=float) + frames.offset / frames.scale
-    return Exposure(mean, squares / len(frames) + np.var(stills, axis=0), len(frames) * int(frames.used.sum()) - 1)
+    variance, freedom = squares / len(frames) + np.var(stills, axis=0), len(frames) * int(frames.used.sum()) - 1
+    return Exposure(mean, variance, freedom, (stills[0] - stills[-1]) / np.sqrt(2 * len(frames)))
 
 
 def has_true_zero(seen: Exposure) -> bool:
     """Whether 0 can mean no light. Fringes cannot swing by more than their mean, unless that has been subtracted."""
     swing = seen.variance.mean() + np.var(seen.mean - smooth_part(seen.mean))
     return bool(seen.mean.mean() > 0.7 * np.sqrt(swing))
+
+
+def reference_level(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The reference beam's intensity R. With an object beam E, the mean is R + E and the fringes' variance 2 R E."""
+    return (mean + np.sqrt(np.maximum(mean**2 - 2 * variance, 0))) / 2
 
 
 def beam_profile(seen: Exposure) -> np.ndarray | None:
@@ -50,8 +57,7 @@ def beam_profile(seen: Exposure) -> np.ndarray | None:
     fringes = blocks(seen.variance + (seen.mean - smooth_part(seen.mean)) ** 2, side).mean(axis=2)
     if mean.min() <= 0:
         return None
-    # Beams of intensity R and E give the mean R + E, and fringes of variance 2 R E.
-    level = np.log((mean + np.sqrt(np.maximum(mean**2 - 2 * fringes, 0))) / 2).ravel()
+    level = np.log(reference_level(mean, fringes)).ravel()
     y, x = (np.linspace(-1, 1, size) for size in seen.mean.shape)
     rows, columns = ((2 * np.arange(0, size, side) + side - 1) / (size - 1) - 1 for size in seen.mean.shape)
     design = np.stack([term.ravel() for term in trend_terms(rows[:, None], columns, BEAM_DEGREE)], 1)
@@ -81,15 +87,16 @@ def pixel_gain(seen: Exposure) -> np.ndarray | None:
     pattern, swing = seen.mean / smooth - 1, np.log(seen.variance) / 2
     rows = np.median(pattern, axis=1, keepdims=True)
     columns = np.median(pattern - rows, axis=0, keepdims=True)
-    gain = np.ones_like(pattern)
+    gain, noise = np.ones_like(pattern), float(np.quantile(seen.variance / smooth**2, 0.1)) / seen.freedom
     for part, changes in (
         (rows, np.median(swing, axis=1, keepdims=True)),
         (columns, np.median(swing, axis=0, keepdims=True)),
-        (_white_part(pattern - rows - columns), swing),
+        (_white_part(pattern - rows - columns, noise), swing),
     ):
         # At the finest scale, where the scene has least say in either.
         cause, effect = _roughness(part), _roughness(changes)
-        if part.std() > UNEVEN_GAIN and (size := float((cause**2).sum())):
+        is_shared = part.shape != pattern.shape or cause.std() > 2 * _roughness(seen.speckle / smooth).std()
+        if is_shared and part.std() > UNEVEN_GAIN and (size := float((cause**2).sum())):
             slope = (cause * effect).sum() / size
             error = np.std(effect - slope * cause) / np.sqrt(size)
             if max(0.5, 6 * error) < slope < 1.5:
@@ -104,12 +111,15 @@ def flat_gain(flat: np.ndarray) -> np.ndarray:
     return flat / smooth
 
 
-def _white_part(pattern: np.ndarray) -> np.ndarray:
-    """The pattern less its fringes and its halo, which stand above the flat spectrum that single pixels give."""
+def _white_part(pattern: np.ndarray, noise: float) -> np.ndarray:
+    """The pattern less its fringes and its halo, which stand above the flat spectrum that single pixels give.
+
+    It is zero if that is no more than `noise`, the variance of a pixel's mean.
+    """
     spectrum = fft.fft2(pattern.clip(-(limit := 6 * robust_deviation(pattern)), limit))
     level = blurred(power(spectrum), 2) + 1e-30
-    white = np.median(level[distance(level.shape) > 0.45])
-    return fft.ifft2(spectrum * np.minimum(1.5 * white / level, 1)).real
+    white = np.quantile(level, 0.15)
+    return fft.ifft2(spectrum * np.minimum(2 * white / level, 1) * (white > 3 * noise * level.size)).real
 
 
 def _roughness(image: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy import fft
 
+from napari_clamp.calibration.flat_field import reference_level
 from napari_clamp.optics.disk import power
 from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.sideband import Sideband
@@ -15,8 +16,11 @@ DEGREE = 4
 
 def level_gains(frames: Frames) -> np.ndarray | None:
     """A factor for each (look, used frame) that evens out the holograms' mean levels, or None if they are even."""
-    rows = np.array([look.mean(axis=2) for look in frames], float)
-    levels = rows.mean(axis=2) + frames.offset / frames.scale
+    by_look = [(look.mean(axis=2), look.var(axis=(1, 2))) for look in frames]
+    rows, variances = (np.array(part, float) for part in zip(*by_look, strict=True))
+    means = rows.mean(axis=2) + frames.offset / frames.scale
+    # The object's light comes and goes with its speckle, and is no sign of the laser's power.
+    levels = reference_level(means, np.minimum(variances, 0.4 * means**2))
     typical = np.median(levels)
     lit = levels > typical / (2 * MOST_GAIN)  # the rest are dark frames, which no factor mends
     # Noise moves the level too, and most where a whole row shares it.

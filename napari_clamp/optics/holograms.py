@@ -16,7 +16,7 @@ from napari_clamp.optics.disk import (
     wrap,
 )
 from napari_clamp.optics.frames import Frames
-from napari_clamp.optics.lensless import from_lensless, is_out_of_focus
+from napari_clamp.optics.lensless import NoObjectError, from_lensless, is_out_of_focus
 from napari_clamp.optics.noise import bounded_noise, camera_noise, quiet_bins, typical_power
 from napari_clamp.optics.plane import is_even_speckle
 from napari_clamp.optics.pupil.edge_fit import radial_mean
@@ -59,19 +59,30 @@ def from_holograms(frames: Frames, settings: Settings, instrument: Instrument, p
     try:
         found = find_pupil(frames, spectra)
     except InputError:
-        if not may_be_lensless:
-            raise
-    else:
-        # A smooth object's spectrum can be a flat square too, with its fine detail outside it.
-        wanted = settings.pupil_shape or (None if found.has_edge or is_even or spectra.varying is not None else "disk")
-        aperture, is_even_pupil = _aperture(spectra, found.pupil, wanted)
-        is_aperture = is_even_pupil and (found.has_edge or aperture.shape != "disk")
-        is_single = spectra.varying is None
-        if not may_be_lensless or (is_aperture and not (is_single and is_out_of_focus(frames, spectra))):
-            notes = found.notes if aperture.shape in ("disk", "ring") else []
-            notes += [MAYBE_LENSLESS] if may_be_lensless and is_single else []
-            return _from_image_plane(frames, spectra, aperture, notes, settings, instrument)
-    data = from_lensless(frames, spectra, settings, instrument)
+        if may_be_lensless and (data := _as_lensless(frames, spectra, settings, instrument)):
+            return data
+        raise
+    is_single = spectra.varying is None
+    # A smooth object's spectrum can be a flat square too, with its fine detail outside it.
+    may_be_smooth = is_single and not found.has_edge and not is_even
+    aperture, is_evenly_lit = _aperture(
+        spectra, found.pupil, settings.pupil_shape or ("disk" if may_be_smooth else None)
+    )
+    notes = found.notes if aperture.shape in ("disk", "ring") else []
+    if may_be_lensless:
+        is_aperture = is_evenly_lit and (found.has_edge or aperture.shape != "disk")
+        is_object = not is_aperture or (is_single and is_out_of_focus(frames, spectra))
+        if is_object and (data := _as_lensless(frames, spectra, settings, instrument)):
+            return data
+        notes += [MAYBE_LENSLESS] if is_single or is_object else []
+    return _from_image_plane(frames, spectra, aperture, notes, settings, instrument)
+
+
+def _as_lensless(frames: Frames, spectra: Survey, settings: Settings, instrument: Instrument) -> Sideband | None:
+    try:
+        data = from_lensless(frames, spectra, settings, instrument)
+    except NoObjectError:
+        return None
     data.notes.insert(0, LENSLESS)
     return data
 

@@ -5,7 +5,7 @@ reference beam's own curvature has done that already.
 """
 
 import itertools
-from typing import NamedTuple
+import math
 
 import numpy as np
 from numpy import fft
@@ -15,80 +15,27 @@ from napari_clamp.files import format_quantity
 from napari_clamp.instrument import Instrument
 from napari_clamp.model import Pupil, Setup
 from napari_clamp.optics import focus
-from napari_clamp.optics.disk import distance, mirrored, power, wrap
+from napari_clamp.optics.disk import mirrored, wrap
 from napari_clamp.optics.frames import Frames
-from napari_clamp.optics.grid import fast_size
+from napari_clamp.optics.fresnel import FEWEST_BINS, FOURIER_BLUR, Cut, Sensor
 from napari_clamp.optics.noise import noise_in_empty_voxels
 from napari_clamp.optics.pupil.binning import blurred, coarsened, resampled
 from napari_clamp.optics.pupil.object_search import Box, Relief, box_round
 from napari_clamp.optics.self_interference import pattern_in, pattern_power
 from napari_clamp.optics.sideband import Sideband, refocus_unit
-from napari_clamp.optics.spectrum import Survey, smooth_part, summed_power
+from napari_clamp.optics.spectrum import Survey, summed_power
 from napari_clamp.settings import Settings
 
-FEWEST_BINS = 8
-FOURIER_BLUR = 4.0  # resolution cells; a hologram that needs less focusing than this is a Fourier hologram
 SEARCHED_FRAMES = 4
-HALO_ROUNDS = 2
+FAINTEST = (0.4, 0.1, 0.02)  # of the object's bright parts: what counts as the object, in each round of the search
 NO_FRINGES = (
     "the frames have no fringes: nothing in their spectrum stands apart from the halo, so they are not "
     "off-axis holograms, or are too faint. If you know where the object is, give --object-box."
 )
 
 
-class Sensor:
-    """The Fresnel transform of frames of one shape, with the origin at the sensor's centre."""
-
-    def __init__(self, shape: tuple[int, int], curvature: float) -> None:
-        self.shape, self.curvature = shape, curvature
-        self.v, self.u = np.arange(shape[0])[:, None] - shape[0] // 2, np.arange(shape[1])[None] - shape[1] // 2
-        self._lens = focus.lens(self.v, self.u, curvature)
-
-    def to_object(self, frames: np.ndarray) -> np.ndarray:
-        return fft.fft2(fft.ifftshift(frames * self._lens, (-2, -1)), norm="ortho")
-
-    def halo(self, image: np.ndarray) -> np.ndarray:
-        """The intensity on the sensor of the light from this image, less its smooth part."""
-        intensity = fft.fftshift(power(fft.ifft2(image, norm="ortho")), (-2, -1))
-        return intensity - smooth_part(intensity.mean(axis=0))
-
-
-class Cut(NamedTuple):
-    """The bins of an object's box, rounded so that voxels come out square and fast to transform."""
-
-    rows: np.ndarray
-    columns: np.ndarray
-    cells: tuple[int, int]  # across the box, had the sensor been a square with its longer side
-    box: Box
-
-    @classmethod
-    def of(cls, box: Box, shape: tuple[int, int]) -> "Cut":
-        spans, cells, edges = [], [], []
-        for (low, high), size in zip((box[:2], box[2:]), shape, strict=True):
-            if not (FEWEST_BINS <= round((high - low) * size) <= size and max(abs(low), abs(high)) <= 1):
-                raise InputError(
-                    f"the object's box ({', '.join(f'{edge:g}' for edge in box)}) does not fit the spectrum. Give "
-                    f"--object-box as top < bottom, then left < right, in cycles per pixel from -0.5 to 0.5, "
-                    f"and at least {FEWEST_BINS / min(shape):.2g} across."
-                )
-            cells.append(min(fast_size((high - low) * max(shape)), max(shape)))
-            count = round(cells[-1] * size / max(shape))
-            first = round((low + high) / 2 * size - count / 2)
-            spans.append(np.arange(first, first + count) % size)
-            edges += [first / size, (first + count) / size]
-        return cls(spans[0], spans[1], (cells[0], cells[1]), (edges[0], edges[1], edges[2], edges[3]))
-
-    def mask(self, shape: tuple[int, int]) -> np.ndarray:
-        return np.outer(np.isin(np.arange(shape[0]), self.rows), np.isin(np.arange(shape[1]), self.columns))
-
-    def samples(self, images: np.ndarray) -> np.ndarray:
-        """The sensor as the light from this box alone would show it, on as few samples as that needs."""
-        return fft.fftshift(fft.fft2(images[..., self.rows[:, None], self.columns], norm="ortho"), (-2, -1))
-
-    def places(self, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-        """Where on the sensor each sample lies, in pixels from its centre."""
-        v, u = ((np.arange(len(s)) - len(s) // 2) * n / len(s) for s, n in zip(self[:2], shape, strict=True))
-        return v[:, None], u[None]
+class NoObjectError(InputError):
+    """The frames show no object when they are taken as lensless holograms."""
 
 
 def from_lensless(frames: Frames, spectra: Survey | None, settings: Settings, instrument: Instrument) -> Sideband:
@@ -102,16 +49,20 @@ def from_lensless(frames: Frames, spectra: Survey | None, settings: Settings, in
     box = settings.object_box or ((-0.5, 0.5, -0.5, 0.5) if spectra is None else None)
     found, side = _find_focus(some, spectra, box)
     curvature = found.curvature if found.is_clear else 0.0
+    cells = None if spectra is None else _find_object(some, Sensor(frames.shape, curvature), side)
     if box is None:
-        box = _find_object(some, Sensor(frames.shape, curvature), side)
+        if cells is None:
+            raise NoObjectError("no object stands apart from the halo in the focused hologram. Give --object-box.")
+        box = _at_least(box_round(cells), 2 * FEWEST_BINS / min(frames.shape))
     cut = Cut.of(box, frames.shape)
     curvature, metres, notes = _choose_focus(curvature, found.is_clear, cut.places(frames.shape), unit, settings)
 
     sensor = Sensor(frames.shape, curvature)
-    samples, overview = _demodulate(frames, beam, sensor, cut, settings.remove_ghost and spectra is not None)
+    support = _support(cells, frames.shape) if settings.remove_ghost and cells is not None else None
+    samples, overview = _demodulate(frames, beam, sensor, cut, support)
     aperture = np.ones(samples.shape[2:], bool)
-    if settings.remove_ghost and spectra is not None:
-        _dim_zero_order(samples, overview, cut)
+    if settings.remove_ghost and cells is not None:
+        _dim_zero_order(samples, overview, cut, cells)
     # A box that the object fills has no dark voxels, and the rest of the spectrum then bounds the noise.
     floor = float(np.quantile(blurred(coarsened(overview), 2), 0.2))
     noise = min(noise_in_empty_voxels(samples[:2], aperture), 2 * floor)
@@ -154,16 +105,13 @@ def _needs_focusing(found: focus.Sharpest, sensor: Sensor) -> bool:
 
 
 def _find_focus(some: np.ndarray, spectra: Survey | None, box: Box | None) -> tuple[focus.Sharpest, np.ndarray]:
-    """The curvature that focuses one of the two images, and the half of the coarse spectrum that holds it."""
+    """The curvature that focuses one of the two images, and the part of the coarse spectrum that holds it."""
     sensor = Sensor(some.shape[1:], 0.0)
     relief = Relief(summed_power(fft.fft2(some)) if spectra is None else spectra.total)
-    side = relief.side() if box is None else np.ones(relief.level.shape, bool)
+    side = relief.side() if box is None else resampled(Cut.of(box, sensor.shape).mask(sensor.shape), relief.level.shape)
     if side is None:
-        raise InputError(NO_FRINGES)
-    if box is not None:
-        region = Cut.of(box, sensor.shape).mask(sensor.shape)
-    else:
-        region = blurred(relief.object_cells(side).astype(float), max(len(side) // 32, 2)) > 0
+        raise NoObjectError(NO_FRINGES)
+    region = side if box else blurred(relief.object_cells(side).astype(float), max(len(side) // 32, 2)) > 0
     # The frames are not filtered first, as the filter's own edges would be sharpest with no focusing.
     # The search forms images by the inverse transform, which turns them round.
     found = focus.sharpest(some, sensor.v, sensor.u, mirrored(region))
@@ -173,18 +121,21 @@ def _find_focus(some: np.ndarray, spectra: Survey | None, box: Box | None) -> tu
     return found, side
 
 
-def _find_object(some: np.ndarray, sensor: Sensor, side: np.ndarray) -> Box:
-    """Twice, since the first box predicts the halo, and without the halo the object's nearer edge shows."""
-    images, box = sensor.to_object(some), None
-    for _ in range(2):
-        if box is not None:
-            images = _without_halo(some, sensor, Cut.of(box, sensor.shape).mask(sensor.shape))
-        cells = Relief(summed_power(images)).object_cells(side)
-        if cells.any():
-            box = _at_least(box_round(cells), 2 * FEWEST_BINS / min(sensor.shape))
-    if box is None:
-        raise InputError("no object stands apart from the halo in the focused hologram. Give --object-box.")
-    return box
+def _find_object(some: np.ndarray, sensor: Sensor, side: np.ndarray) -> np.ndarray | None:
+    """The object's cells. Its brightest predict most of the halo and the twin, and without those the rest shows."""
+    images, cells = sensor.to_object(some), None
+    for faintest in FAINTEST:
+        if cells is not None:
+            images = sensor.to_clean_object(some, _support(cells, sensor.shape))
+        relief = Relief(summed_power(images))
+        if not (rising := relief.object_cells(side)).any():
+            break
+        cells = relief.object_cells(side & (relief.level >= faintest * np.quantile(relief.level[rising], 0.9)))
+    return cells
+
+
+def _support(cells: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    return resampled(blurred(cells.astype(float)) > 0, shape)
 
 
 def _at_least(box: Box, width: float) -> Box:
@@ -223,40 +174,25 @@ def _length(metres: float) -> str:
 
 
 def _demodulate(
-    frames: Frames, beam: np.ndarray | int, sensor: Sensor, cut: Cut, remove_halo: bool
+    frames: Frames, beam: np.ndarray | int, sensor: Sensor, cut: Cut, support: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The box's samples, and the mean power of the whole focused spectrum."""
-    count, mask = int(frames.used.sum()), cut.mask(frames.shape)
+    count = int(frames.used.sum())
     samples = np.empty((len(frames), count, len(cut.rows), len(cut.columns)), np.complex64)
-    overview, at_once = np.zeros(frames.shape), max(2**20 // mask.size, 1)
+    overview, at_once = np.zeros(frames.shape), max(2**20 // math.prod(frames.shape), 1)
     for out, look in zip(samples, frames, strict=True):
         look -= beam
         for start in range(0, count, at_once):
             part = look[start : start + at_once]
-            images = _without_halo(part, sensor, mask) if remove_halo else sensor.to_object(part)
+            images = sensor.to_object(part) if support is None else sensor.to_clean_object(part, support)
             out[start : start + at_once] = cut.samples(images)
             overview += summed_power(images) / (count * len(frames))
     return samples, overview
 
 
-def _without_halo(holograms: np.ndarray, sensor: Sensor, mask: np.ndarray) -> np.ndarray:
-    """The focused images, less the object beam's own intensity as far as the light in `mask` predicts it."""
-    images = clean = sensor.to_object(holograms)
-    radii = distance(mask.shape)
-    # Away from zero frequency, where the reference beam's blemishes are, and from both images.
-    weights = (radii * ~mask * ~mirrored(mask)).astype(np.float32)
-    for _ in range(HALO_ROUNDS):
-        halo = sensor.to_object(sensor.halo(clean * mask))
-        weighted = halo * weights
-        strength = np.vdot(weighted, images).real / (np.vdot(weighted, halo).real or 1)
-        clean = images - max(float(strength), 0.0) * halo
-    return clean
-
-
-def _dim_zero_order(samples: np.ndarray, overview: np.ndarray, cut: Cut) -> None:
+def _dim_zero_order(samples: np.ndarray, overview: np.ndarray, cut: Cut, cells: np.ndarray) -> None:
     """Light that does not interfere with the reference beam, if only for its polarisation, leaves a halo too."""
-    relief, mask = Relief(overview), cut.mask(overview.shape)
-    gain = relief.zero_order_gain(relief.object_cells(resampled(mask, relief.level.shape)))
+    gain = Relief(overview).zero_order_gain(cells)
     gain = blurred(resampled(gain, overview.shape), len(overview) // len(gain) // 2)[np.ix_(cut.rows, cut.columns)]
     for look in samples if gain.min() < 0.8 else ():
         images = fft.ifft2(fft.ifftshift(look, (1, 2)))

@@ -19,6 +19,7 @@ from napari_clamp.optics.pupil.object_search import Relief
 from napari_clamp.optics.spectrum import Survey, summed_power
 
 EVEN_SPECKLE = (1.7, 2.25)
+MOST_CHANCE = 0.6  # beyond this there is too little signal to tell
 STRUCTURED = 3.0
 SPECULAR = 0.2  # share of the power in three bins by three, from which a field is a plane wave
 EXAMINED_PIXELS = 2**17
@@ -39,8 +40,11 @@ def is_even_speckle(frames: Frames, spectra: Survey) -> bool:
     if _peak_share(summed_power(sideband)) > SPECULAR:
         return False
     intensity = power(fft.ifft2(sideband))
-    moment, chance = _second_moment(intensity / _trend(intensity.mean(axis=0))), 6 / np.sqrt(band.sum() * len(some))
-    return bool(EVEN_SPECKLE[0] < moment < EVEN_SPECKLE[1] + chance)
+    # Noise is even speckle too, so it dilutes whatever else the signal would show.
+    signal = 1 - relief.halo[cells].mean() / relief.level[cells].mean()
+    excess = (_second_moment(intensity / _trend(intensity.mean(axis=0))) - 2) / signal**2
+    chance = 6 / np.sqrt(band.sum() * len(some)) / signal**2
+    return bool(chance < MOST_CHANCE and EVEN_SPECKLE[0] < 2 + excess < EVEN_SPECKLE[1] + chance)
 
 
 def looks_like_images(samples: np.ndarray, aperture: np.ndarray) -> bool:

@@ -18,6 +18,8 @@ ROUNDS = 6
 SIGNIFICANCE = 4.0  # standard deviations
 FEWEST_BINS = 64
 HOT = 7.0  # standard deviations
+FAINT_PIXEL = 1.0  # of the fringes' rms; a bright scene leaks this much into the quiet bins
+FAINT_PATTERN = 0.003  # of the pupil's power, likewise
 MOST_HOT_PIXELS = 200
 
 
@@ -35,7 +37,7 @@ def remove_ghost(
     fixed_pattern, found = fixed_pattern and count > 1, False
     if fixed_pattern:
         # First, or their intensity would be taken for the scene's.
-        hot = _hot_pixels(stills.mean(axis=0), quiet_bins(shape, pupil))
+        hot = _hot_pixels(stills.mean(axis=0), quiet_bins(shape, pupil), FAINT_PIXEL * np.sqrt(spectra.total.mean()))
         stills -= hot
         samples -= window.cut(hot)
         found = bool(hot.any())
@@ -47,8 +49,10 @@ def remove_ghost(
         if strength.any() and _beats_matter(spectra, window, clear, noise):
             _remove_beats(samples, window, strength)
     if fixed_pattern and (level := pattern_power(stills, clear, noise / count)) is not None:
-        samples -= pattern_in(samples.mean(axis=(0, 1)), float(window.cut(level).mean())) * window.aperture
-        found = True
+        expected = window.cut(level)
+        if expected.sum() > FAINT_PATTERN * window.cut(spectra.total).sum():
+            samples -= pattern_in(samples.mean(axis=(0, 1)), float(expected.mean())) * window.aperture
+            found = True
     return found
 
 
@@ -115,13 +119,13 @@ def _remove_beats(samples: np.ndarray, window: Window, strength: np.ndarray) -> 
         look -= cut_spectra((intensity - intensity.mean(axis=0)) * strength, window)
 
 
-def _hot_pixels(still: np.ndarray, quiet: np.ndarray) -> np.ndarray:
+def _hot_pixels(still: np.ndarray, quiet: np.ndarray, least: float) -> np.ndarray:
     """The spectrum of the single pixels that stand out in the quiet bins, taken one at a time, brightest first."""
     image, spread = fft.ifft2(still * quiet, norm="ortho").real, fft.ifft2(quiet).real
     pixels = np.zeros(image.shape, np.float32)
     for _ in range(MOST_HOT_PIXELS):
         peak = np.unravel_index(abs(image).argmax(), image.shape)
-        if abs(image[peak]) <= HOT * 1.5 * np.median(abs(image[::2, ::2])):
+        if abs(image[peak]) <= max(HOT * 1.5 * np.median(abs(image[::2, ::2])), least * spread[0, 0]):
             break
         excess = image[peak] / spread[0, 0]
         pixels[peak] += excess

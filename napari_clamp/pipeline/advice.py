@@ -17,6 +17,16 @@ NOISE_ALONE = "Nothing in this recording stands out from its noise, so the volum
 
 def suited(settings: Settings, measurement: Measurement) -> tuple[Any, list[str]]:
     """The settings resolved for this measurement, and a note where that changed the prior."""
+    resolved, notes = _suited_prior(settings, measurement)
+    looks, frames = measurement.samples.shape[:2]
+    is_speckled_picture = frames == 1 and measurement.setup.object_box is not None
+    if is_speckled_picture and settings.strength is None and (resolved.method, resolved.prior) == ("clamp", "tv"):
+        # tv's default is for nine looks. This fits the best strengths for 1, 4 and 9, on simulated pictures.
+        resolved = resolved.replace(strength=round(resolved.strength * max(9 / looks, 1) ** 0.6, 3))
+    return resolved, notes
+
+
+def _suited_prior(settings: Settings, measurement: Measurement) -> tuple[Any, list[str]]:
     frames, resolved = len(measurement.used_frames), settings.resolved()
     if resolved.prior in LEARNED and (frames == 1 or (frames < FEWEST_FRAMES and settings.prior is None)):
         held = "a single frame" if frames == 1 else f"only {frames} frames"

@@ -8,7 +8,8 @@ from napari_clamp.optics.pupil.binning import blurred, coarsened, relative_scatt
 
 Box = tuple[float, float, float, float]  # top, bottom, left, right, in cycles per pixel
 RISE = 0.4  # log of the power over the halo's, from which a cell is the object's
-MINOR_PART = 0.08  # of the largest part's weight, under which a part is a stray reflection
+MINOR_PART = 0.02  # of the largest part's power, under which a part is a stray reflection
+FARTHEST_PART = 1.5  # the gap to another part of the object, over the largest part's width
 MARGIN = 0.08  # of the box's size, on each side
 
 
@@ -18,7 +19,7 @@ class Relief:
     def __init__(self, power: np.ndarray) -> None:
         cells = coarsened(without_streaks(power / power.mean() + 1e-6))
         scatter = relative_scatter(cells)
-        reach = 1 if scatter < 0.3 else 2
+        self._reach = reach = 1 if scatter < 0.3 else 2
         self.level = blurred(cells, reach)
         self.halo = _least_on_the_way(self.level)  # it only ever falls outward
         self.rise = np.log(self.level / self.halo) - RISE - 5 * scatter / (2 * reach + 1)
@@ -35,11 +36,20 @@ class Relief:
         return (along if angle >= 0 or abs(angle) < 0.02 else -along) > 0
 
     def object_cells(self, side: np.ndarray) -> np.ndarray:
-        """The main parts that rise from the halo on this side."""
-        parts = _parts((self.rise > 0) & side)
-        weights = np.bincount(parts.ravel(), np.sqrt(self.level - self.halo).ravel())
-        weights[0] = 0
-        return (weights > MINOR_PART * weights.max())[parts]
+        """The largest part that rises from the halo on this side, and those of some weight that lie close to it."""
+        from scipy import ndimage
+
+        # The twin, if it is near the spectrum's edge, spills round it on to this side.
+        inner = np.pad(np.ones(np.subtract(side.shape, 2 * self._reach), bool), self._reach)
+        parts, count = ndimage.label(np.fft.fftshift((self.rise > 0) & side) & inner, np.ones((3, 3)))
+        if not count:
+            return np.zeros(parts.shape, bool)
+        weights = np.bincount(parts.ravel(), np.fft.fftshift(self.level - self.halo).ravel())[1:]
+        main = parts == weights.argmax() + 1
+        gaps = ndimage.minimum(ndimage.distance_transform_edt(~main), parts, np.arange(count) + 1)
+        kept = (weights > MINOR_PART * weights.max()) & (gaps < FARTHEST_PART * np.sqrt(main.sum()))
+        kept[np.setdiff1d(parts[~ndimage.binary_erosion(inner)], [0, weights.argmax() + 1]) - 1] = False
+        return np.fft.ifftshift(np.append(False, kept)[parts])
 
     def zero_order_gain(self, cells: np.ndarray) -> np.ndarray:
         """The amplitude that dims the halo in front of the object's `cells` to its level in the valley between."""
@@ -67,10 +77,3 @@ def _least_on_the_way(level: np.ndarray) -> np.ndarray:
     for share in np.linspace(0.1, 1, 40):
         lowest = np.minimum(lowest, level[np.round(share * rows).astype(int), np.round(share * columns).astype(int)])
     return lowest
-
-
-def _parts(mask: np.ndarray) -> np.ndarray:
-    """A number from 1 for each connected part of a mask, and 0 elsewhere."""
-    from scipy import ndimage
-
-    return np.fft.ifftshift(ndimage.label(np.fft.fftshift(mask), np.ones((3, 3)))[0])

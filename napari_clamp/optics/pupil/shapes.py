@@ -13,7 +13,7 @@ SIGNIFICANCE = 5.0  # standard deviations
 LEAST_CHANGE = 0.01  # of the disk's area
 DARK = 0.2  # of the aperture's level: what leakage may leave in a bin that is outside it
 UNEVEN = 0.25  # rms over the mean, beyond chance and a gentle slope, up to which an aperture counts as flat
-CLEAR_BIN = 0.2  # a bin's scatter over the aperture's level, under which each bin can be judged by itself
+UNCLEAR = 0.08  # the most bins, over the lit ones, that may be half lit if each is to be judged by itself
 PATCHES = 6
 
 
@@ -110,9 +110,9 @@ def _rectangle(evidence: np.ndarray, disk: Pupil) -> Aperture:
 
 def _free_mask(level: np.ndarray, usable: np.ndarray, disk: Aperture) -> Aperture | None:
     """Bin by bin, as for a spider or a row of mirrors, where enough frames were averaged to allow it."""
-    lit = usable & (level > 0.5)
+    lit = usable & (level > 1.75 * DARK)
     lit &= disk.mask | (blurred(lit.astype(float)) > 0.4)  # a lone peak is a stray fringe
-    if not lit.any() or level[lit].std() > CLEAR_BIN:
+    if not lit.any() or (disk.mask & (level > DARK) & (level < 2.25 * DARK)).sum() > UNCLEAR * lit.sum():
         return None
     if (lit & ~disk.mask).sum() < 0.05 * lit.sum():
         return Aperture(lit & disk.mask, disk.pupil, "mask")
