@@ -1,7 +1,8 @@
 """An array in a file, known by its header, and read a box at a time."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
@@ -57,20 +58,35 @@ def mapped(path: Path, shape: tuple[int, ...], dtype: np.dtype, offset: int, for
     return stored
 
 
+def spaced(path: Path, count: int, shape: tuple[int, ...], dtype: np.dtype, offset: int, stride: int) -> Stored:
+    """`count` uncompressed frames that start `stride` bytes apart, as (frame, *shape)."""
+    within = [dtype.itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+    span = mapped(path, ((count - 1) * stride + within[0] * shape[0],), np.dtype("u1"), offset)
+
+    def read(box: Box) -> np.ndarray:
+        return np.ndarray((count, *shape), dtype, span.read(span.whole), strides=(stride, *within))[box]
+
+    return Stored((count, *shape), dtype, read, mapped=True)
+
+
 def all_at_once(path: Path, shape: tuple[int, ...], dtype: np.dtype, load: Callable[[], np.ndarray]) -> Stored:
     """An array whose format cannot give a part of it."""
 
     @cache
     def loaded() -> np.ndarray:
-        if stored.nbytes + memory.PROGRAM_BYTES > (limit := memory.machine_bytes()):
-            raise InputError(
-                f"{path}: can only be read whole, which needs {memory.gigabytes(stored.nbytes)} of memory, and this "
-                f"machine has {memory.gigabytes(limit)}. Save it as .npy, HDF5 or MATLAB v7.3, where a crop would fit."
-            )
+        check_fits_whole(path, stored.nbytes)
         return load()
 
     stored = Stored(shape, dtype, lambda box: loaded()[box])
     return stored
+
+
+def check_fits_whole(path: Path, size: int) -> None:
+    if size + memory.PROGRAM_BYTES > (limit := memory.machine_bytes()):
+        raise InputError(
+            f"{path}: can only be read whole, which needs {memory.gigabytes(size)} of memory, and this "
+            f"machine has {memory.gigabytes(limit)}. Save it as .npy, HDF5 or MATLAB v7.3, where a crop would fit."
+        )
 
 
 def stacked_reader(outer: Sequence[int], read_item: Callable[[int, Box], np.ndarray]) -> Reader:
@@ -90,6 +106,36 @@ def stacked_reader(outer: Sequence[int], read_item: Callable[[int, Box], np.ndar
         return items.reshape(*wanted.shape, *first.shape)
 
     return read
+
+
+def converted(stored: Stored, dtype: np.dtype, convert: Callable[[np.ndarray], np.ndarray]) -> Stored:
+    """`stored`, with each value passed through `convert`."""
+    return replace(stored, dtype=dtype, read=lambda box: convert(stored.read(box)), mapped=False)
+
+
+def flipped(stored: Stored, axis: int) -> Stored:
+    def read(box: Box) -> np.ndarray:
+        length, mirrored = stored.shape[axis], list(box)
+        start, stop, _ = box[axis].indices(length)
+        mirrored[axis] = slice(length - stop, length - start)
+        return np.flip(stored.read(tuple(mirrored)), axis)
+
+    return replace(stored, read=read)
+
+
+def swapped(stored: Stored, first: int, second: int) -> Stored:
+    """The values along two axes change places. The axes' names stay where they are."""
+    order = list(range(len(stored.shape)))
+    order[first], order[second] = order[second], order[first]
+    return replace(
+        stored,
+        shape=tuple(stored.shape[axis] for axis in order),
+        read=lambda box: stored.read(tuple(box[axis] for axis in order)).transpose(order),
+    )
+
+
+def noted(stored: Stored, *notes: str) -> Stored:
+    return replace(stored, notes=(*stored.notes, *notes))
 
 
 def describe(shape: Sequence[int]) -> str:

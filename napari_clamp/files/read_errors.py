@@ -1,9 +1,11 @@
 """Turning whatever a format's library raises on a bad file into a plain message."""
 
 import errno
-from collections.abc import Iterator
+import struct
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from napari_clamp.errors import ClampError, InputError
 
@@ -14,12 +16,48 @@ def truncated(path: Path, detail: str) -> InputError:
     return InputError(f"{path}: is truncated or damaged ({detail}). Copy it again, or save it again from its source.")
 
 
+def pickled(path: Path) -> InputError:
+    return InputError(
+        f"{path}: holds pickled Python objects, which are never opened because they could run code. "
+        "Save the frames as one numeric array, all of one size."
+    )
+
+
 def check_length(path: Path, expected: int) -> None:
     if (size := path.stat().st_size) < expected:
         raise InputError(
             f"{path}: is truncated: it has {size:,} bytes, and its header promises {expected:,}. "
             "Copy it again, or wait until it has been written."
         )
+
+
+def unpack_at(path: Path, offset: int, layout: str) -> tuple[Any, ...]:
+    """Fields of a binary header, in `struct`'s notation."""
+    check_length(path, offset + (size := struct.calcsize(layout)))
+    with path.open("rb") as file:
+        file.seek(offset)
+        return struct.unpack(layout, file.read(size))
+
+
+@contextmanager
+def needing_extra(path: Path, library: str) -> Iterator[None]:
+    """Around the import of a library that only the extra `formats` installs."""
+    try:
+        yield
+    except ImportError:
+        raise InputError(
+            f'{path}: can only be read with {library}, which is not installed: pip install "napari-clamp[formats]"'
+        ) from None
+
+
+@contextmanager
+def explaining(doubts: Sequence[str]) -> Iterator[None]:
+    """A refusal drops the notes, so those that may be its true cause are added to its message."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (" ".join([str(error), *(doubt for doubt in doubts if doubt not in str(error))]),)
+        raise
 
 
 @contextmanager

@@ -85,6 +85,13 @@ def write_frames_as_elements(path, frames):
         file.create_dataset("scan", frames.shape[:2], np.dtype((frames.dtype, frames.shape[2:])))[...] = frames
 
 
+def write_cells(path, frames):
+    cells = np.empty(len(frames), object)
+    for index, look in enumerate(frames):
+        cells[index] = look.transpose(1, 2, 0)
+    savemat(path, {"scan": cells})
+
+
 def grey_tiff(path, array, **options):
     tifffile.imwrite(path, array, photometric="minisblack", **options)
 
@@ -119,6 +126,8 @@ WRITERS = FLAT_WRITERS | {
     "from python.mat": lambda path, frames: savemat(path, {"scan": frames}),
     "struct.mat": lambda path, frames: savemat(path, {"run": {"scan": matlab_order(frames), "fps": 5.0}}),
     "v73.mat": lambda path, frames: write_v73(path, matlab_order(frames)),
+    "cells.mat": write_cells,
+    "v73 cells.mat": lambda path, frames: write_v73(path, frames.transpose(0, 2, 3, 1), cells=True),
     "v73 with no header.mat": lambda path, frames: write_hdf5(path, {"scan": matlab_order(frames).T}),
     "frames as elements.h5": write_frames_as_elements,
     "rgb.mat": lambda path, frames: savemat(path, {"scan": as_rgb(frames).transpose(2, 3, 4, 1, 0)}),
@@ -242,20 +251,11 @@ def test_a_cube_saved_from_python_as_matlab_keeps_its_order(tmp_path):
     assert_array_equal(load(path).frames, noise)
 
 
-def write_cells(path, frames):
-    cells = np.empty(len(frames), object)
-    for index, look in enumerate(frames):
-        cells[index] = look.transpose(1, 2, 0)
-    savemat(path, {"scan": cells})
-
-
 @pytest.mark.parametrize(
     ("name", "write"),
     [
         ("a.h5", lambda path, frames: write_hdf5(path, {f"look{9 + i}": look for i, look in enumerate(frames)})),
         ("a.npz", lambda path, frames: np.savez(path, *flat(frames))),
-        ("v5.mat", write_cells),
-        ("v73.mat", lambda path, frames: write_v73(path, frames.transpose(0, 2, 3, 1), cells=True)),
     ],
 )
 def test_numbered_arrays_are_offered_as_one_stack(tmp_path, holograms, name, write):

@@ -10,7 +10,22 @@ from typing import NamedTuple
 from napari_clamp.errors import InputError
 from napari_clamp.files.lazy_array import Stored
 from napari_clamp.files.read_errors import reading, truncated
-from napari_clamp.files.readers import hdf5, matlab, npy, picture, raw, tiff
+from napari_clamp.files.readers import (
+    cine,
+    fits,
+    hdf5,
+    matlab,
+    matlab_hdf5,
+    netcdf,
+    norpix,
+    npy,
+    picture,
+    raw,
+    spe,
+    tiff,
+    zarr_store,
+)
+from napari_clamp.files.readers.complex_parts import from_fifth_axis
 from napari_clamp.settings import Settings
 
 
@@ -20,21 +35,36 @@ class Format(NamedTuple):
     signature: bytes  # a regular expression for the file's first bytes
     family: str  # programs mix up the suffixes within a family, so that is only noted
     open: Callable[[Path, Settings], AbstractContextManager[Stored]]
+    needs_suffix: bool = False  # its signature is too weak to go by alone
+    may_be_raw: bool = False  # its frames lie plainly in the file, so --raw-shape overrules its header
 
 
 _HDF5 = rb"\x89HDF\r\n\x1a\n"
-_MATLAB_73 = Format("MATLAB v7.3", (".mat",), rb"MATLAB 7\.3", "hdf5", matlab.open_v73)
+_MATLAB_73 = Format("MATLAB v7.3", (".mat",), rb"MATLAB 7\.3", "hdf5", matlab_hdf5.open_v73)
+# A variable's type, rows, columns, whether it is complex, and the length of its name, in either byte order.
+_MATLAB_4 = rb"([\x00-\x34]\0{3}.{8}[\0\x01]\0{3}[^\0]\0{3}|\0\0[\x03\x04].{9}\0{3}[\0\x01]\0{3}[^\0])\w"
+_NPZ = Format("NumPy archive", (".npz",), rb"PK(\x03\x04|\x05\x06)", "numpy", npy.open_npz)
+_ZARR = Format("Zarr", (".zarr",), _NPZ.signature, "numpy", zarr_store.open_zarr)
 FORMATS = (
     Format("NumPy", (".npy",), rb"\x93NUMPY", "numpy", npy.open_npy),
-    Format("NumPy archive", (".npz",), rb"PK(\x03\x04|\x05\x06)", "numpy", npy.open_npz),
+    _NPZ,
     _MATLAB_73,
     Format("MATLAB", (".mat",), rb"MATLAB \d|.{124}(\x00\x01IM|\x01\x00MI)", "hdf5", matlab.open_v5),
-    Format("HDF5", (".h5", ".hdf5", ".hdf", ".he5"), rb"(.{512}|.{1024}|.{2048})?" + _HDF5, "hdf5", hdf5.open_hdf5),
+    Format(
+        "HDF5", (".h5", ".hdf5", ".hdf", ".he5", ".nc"), rb"(.{512}|.{1024}|.{2048})?" + _HDF5, "hdf5", hdf5.open_hdf5
+    ),
     Format("TIFF", (".tif", ".tiff", ".btf", ".tf8"), rb"II[*+]\x00|MM\x00[*+]", "picture", tiff.open_tiff),
     Format("PNG", (".png",), rb"\x89PNG", "picture", picture.open_picture),
     Format("JPEG", (".jpg", ".jpeg"), rb"\xff\xd8\xff", "picture", picture.open_picture),
     Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\x00\x00\x00", "picture", picture.open_picture),
     Format("PGM", (".pgm",), rb"P5\s+[#\d]", "picture", picture.open_picture),
+    Format("MATLAB", (".mat",), _MATLAB_4, "hdf5", matlab.open_v4, needs_suffix=True),
+    Format("netCDF", (".nc",), rb"CDF[\x01\x02]", "hdf5", netcdf.open_netcdf, may_be_raw=True),
+    _ZARR,
+    Format("FITS", (".fits", ".fit", ".fts", ".fz"), rb"SIMPLE  =", "fits", fits.open_fits, may_be_raw=True),
+    Format("Phantom cine", (".cine",), rb"CI\x2c\x00", "cine", cine.open_cine, may_be_raw=True),
+    Format("NorPix sequence", (".seq",), rb"\xed\xfe\x00\x00", "seq", norpix.open_seq, may_be_raw=True),
+    Format("SPE", (".spe",), rb".{108}[\x00-\x08]\x00", "spe", spe.open_spe, needs_suffix=True, may_be_raw=True),
 )
 RAW = Format("headerless", (".raw", ".bin", ".dat"), b"", "raw", raw.open_raw)
 INPUT_SUFFIXES = tuple(dict.fromkeys(suffix for kind in (*FORMATS, RAW) for suffix in kind.suffixes))
@@ -46,10 +76,14 @@ def open_file(path: Path, settings: Settings) -> Iterator[Stored]:
     with reading(path):
         kind, notes = _identify(path, settings)
         with kind.open(path, settings) as stored:
+            if len(settings.axes or "") < len(stored.shape) and "c" not in (settings.axes or ""):
+                stored = from_fifth_axis(stored)
             yield replace(stored, notes=(*notes, *stored.notes))
 
 
 def _identify(path: Path, settings: Settings) -> tuple[Format, list[str]]:
+    if path.is_dir() and zarr_store.is_zarr_folder(path):
+        return _ZARR, []
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is not an ordinary file. Save the array to a file, and give that.")
     with path.open("rb") as file:
@@ -58,9 +92,13 @@ def _identify(path: Path, settings: Settings) -> tuple[Format, list[str]]:
         raise InputError(f"{path}: is empty (0 bytes). Copy it again, or wait until it has been written.")
     suffix = path.suffix.lower()
     named = next((kind for kind in reversed(FORMATS) if suffix in kind.suffixes), None)
-    found = next((kind for kind in FORMATS if re.match(kind.signature, start, re.DOTALL)), None)
-    if named is None and settings.raw_shape is not None and (found is None or suffix in RAW.suffixes):
+    possible = (kind for kind in FORMATS if suffix in kind.suffixes or not kind.needs_suffix)
+    found = next((kind for kind in possible if re.match(kind.signature, start, re.DOTALL)), None)
+    may_be_raw = all(kind is None or kind.may_be_raw for kind in (named, found))
+    if settings.raw_shape is not None and (may_be_raw or suffix in RAW.suffixes):
         return RAW, []
+    if found is _NPZ and suffix != ".npz" and zarr_store.root_in_archive(path) is not None:
+        found = _ZARR
     if found is None:
         if named is None and not _other_contents(start):
             return RAW, []
@@ -78,6 +116,8 @@ def _identify(path: Path, settings: Settings) -> tuple[Format, list[str]]:
 def _other_contents(start: bytes) -> str:
     if re.match(rb"\x80[\x02\x03][c\](}]|\x80[\x04\x05]\x95", start):
         return "a Python pickle, which is never opened because it could run code"
+    if start.startswith(b"\x1f\x8b\x08"):
+        return "gzip-compressed data, which `gunzip` unpacks"
     if start.startswith(b"version https://git-lfs"):
         return "a Git LFS pointer, whose data `git lfs pull` fetches"
     # Pixels can all be printable too, but would not break into lines or words.

@@ -1,5 +1,6 @@
 """HDF5: our own recordings, and anyone else's."""
 
+import math
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,13 +12,11 @@ import numpy as np
 
 from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.files.container import RECORDING, RESULT, read_instrument
-from napari_clamp.files.layout.axes import spelled_axes
 from napari_clamp.files.lazy_array import Box, Stored
+from napari_clamp.files.readers.attributes import decoded, named_axes
+from napari_clamp.files.readers.complex_parts import from_fields
 from napari_clamp.files.readers.named import choose_array
 from napari_clamp.settings import Settings
-
-_COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
-_AXES_ATTRIBUTES = ("axes", "DIMENSION_LABELS", "dims", "dimensions", "axis_order")
 
 
 @contextmanager
@@ -37,12 +36,14 @@ def open_hdf5(path: Path, settings: Settings) -> Iterator[Stored]:
                 read_truth=lambda: file["truth"][()] if "truth" in file else None,
             )
         else:
-            found = datasets(file)
+            found, links = datasets(file), _external_links(file)
             if settings.dataset and isinstance(linked := file.get(settings.dataset), h5py.Dataset):
                 found[settings.dataset] = linked  # links are followed only when they are named
             elif not any(item.ndim + item.dtype.ndim > 1 for item in found.values()):
-                _offer_links(file, path, settings.dataset)
-            yield choose_array({name: as_stored(item, path) for name, item in found.items()}, path, settings)
+                _offer_links(links, path, settings.dataset)
+            arrays = {name: as_stored(item, path) for name, item in found.items()}
+            unread = {f"the link {name!r} to {target}": math.inf for name, target in links.items()}
+            yield choose_array(arrays, path, settings, unread=unread)
 
 
 def datasets(file: Any) -> dict[str, Any]:
@@ -53,13 +54,16 @@ def datasets(file: Any) -> dict[str, Any]:
     return found
 
 
-def _offer_links(file: Any, path: Path, wanted: str | None) -> None:
-    """A master file, as detectors write it, keeps its frames in other files."""
+def _external_links(file: Any) -> dict[str, str]:
     import h5py
 
     links: dict[str, Any] = {}
     file.visititems_links(lambda name, link: links.update({name: link}))
-    targets = {name: link.filename for name, link in links.items() if isinstance(link, h5py.ExternalLink)}
+    return {name: link.filename for name, link in links.items() if isinstance(link, h5py.ExternalLink)}
+
+
+def _offer_links(targets: dict[str, str], path: Path, wanted: str | None) -> None:
+    """A master file, as detectors write it, keeps its frames in other files."""
     if target := targets.get((wanted or "").strip("/")):
         raise InputError(f"{path}: {wanted!r} links to {target}, which is missing or has no array there. Copy it too.")
     if targets:
@@ -72,32 +76,14 @@ def _offer_links(file: Any, path: Path, wanted: str | None) -> None:
 
 
 def as_stored(dataset: Any, path: Path) -> Stored:
-    fields = list(dataset.dtype.names or ())
-    is_complex = tuple(field.lower() for field in fields) in _COMPLEX_PARTS
-    dtype = np.result_type(dataset.dtype[0], np.complex64) if is_complex else dataset.dtype.base
-
     def read(box: Box) -> np.ndarray:
         _check_filters(dataset, path)
-        block = dataset[box[: dataset.ndim]][(..., *box[dataset.ndim :])]
-        if not is_complex:
-            return block
-        values = np.empty(block.shape, dtype)
-        values.real, values.imag = block[fields[0]], block[fields[1]]
-        return values
+        return dataset[box[: dataset.ndim]][(..., *box[dataset.ndim :])]
 
     # An element may itself be an array, such as a whole frame.
     shape = (0,) if dataset.shape is None else dataset.shape + dataset.dtype.shape
-    return Stored(shape, dtype, read, _named_axes(dataset, len(shape)))
-
-
-def _named_axes(dataset: Any, count: int) -> str | None:
-    for attributes in (dataset.attrs, dataset.parent.attrs if dataset.name else {}):
-        for key in _AXES_ATTRIBUTES:
-            values = np.atleast_1d(attributes.get(key, ()))
-            labels = [label.decode(errors="replace") if isinstance(label, bytes) else str(label) for label in values]
-            if (axes := spelled_axes(" ".join(labels))) and len(axes) == count:
-                return axes
-    return None
+    axes = named_axes(dataset.attrs, len(shape)) or named_axes(dataset.parent.attrs if dataset.name else {}, len(shape))
+    return decoded(from_fields(Stored(shape, dataset.dtype.base, read, axes)), dataset.attrs)
 
 
 def _check_filters(dataset: Any, path: Path) -> None:

@@ -9,9 +9,13 @@ from pathlib import Path
 
 from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.files.readers import INPUT_SUFFIXES, RAW
-from napari_clamp.files.readers.numbering import in_natural_order
+from napari_clamp.files.readers.numbering import in_natural_order, letters_of, with_points
+from napari_clamp.files.readers.parts import first_part
 from napari_clamp.files.readers.series import matching
+from napari_clamp.files.readers.zarr_store import is_zarr_folder
 from napari_clamp.files.result_file import is_result
+
+_CAMERA_SUFFIXES = (".cine", ".seq", ".spe")
 
 
 def list_members(folder: Path, pattern: str | None = None) -> tuple[list[Path], list[str]]:
@@ -37,6 +41,8 @@ def data_entries(folder: Path) -> list[Path]:
 
 def is_member(path: Path, folder: Path) -> bool:
     """Whether an existing file may be read as a part of the recording in `folder`."""
+    if is_zarr_folder(folder):
+        return False  # none of its files has the suffix of an output
     try:
         members = list_members(folder)[0]
     except InputError:
@@ -55,7 +61,7 @@ def _entries(folder: Path) -> list[Path]:
 
 def _holds_data(folder: Path) -> bool:
     try:
-        return bool(_entries(folder))
+        return is_zarr_folder(folder) or bool(_entries(folder))
     except PermissionError:
         # The system's own folders, such as lost+found, are no loss. A numbered one may be a look.
         if re.search(r"\d", folder.name):
@@ -66,17 +72,19 @@ def _holds_data(folder: Path) -> bool:
 def _main_series(folder: Path, entries: list[Path]) -> list[Path]:
     """Entries whose names differ only in their numbers are a series. Beside one series, odd names are strays."""
     stems = Counter(entry.stem for entry in entries)
+    if len(stems) == 1 and all(entry.is_file() for entry in entries):  # a camera's own file, and its export
+        return [max(entries, key=lambda entry: (entry.suffix.lower() not in _CAMERA_SUFFIXES, entry.stat().st_size))]
     by_suffix = sum(count > 1 for count in stems.values()) > 1  # the same frames, saved in two formats
     groups = defaultdict(list)
     for entry in entries:
-        letters = re.sub(r"[\W\d_]", "", entry.name if by_suffix or entry.is_dir() else entry.stem).casefold()
+        letters = letters_of(entry.name if by_suffix or entry.is_dir() else entry.stem)
         groups[letters, entry.is_dir(), entry.suffix.lower() in RAW.suffixes].append(entry)
     series = [group for group in groups.values() if len(group) > 1]
     if not series:
         folders = [entry for entry in entries if entry.is_dir()]
         return folders if len(folders) > 1 else [entry for entry in entries if entry.is_file()] or folders
     if len(series) == 1 and 2 * len(series[0]) >= len(entries):
-        return series[0]
+        return [*first_part(series[0], entries), *series[0]]
     choices = [*dict.fromkeys(_pattern(group) for group in sorted(series, key=len, reverse=True)), "*"]
     raise AmbiguousInputError(
         f"{folder}: holds several series of files: {', '.join(choices[:-1][:8])}. Say which is the recording, "
@@ -96,7 +104,7 @@ def _pattern(group: list[Path]) -> str:
 def _gaps(members: list[Path]) -> list[str]:
     """A frame that is missing shifts all later ones along the chirp."""
     numbers = [[int(digits) for digits in re.findall(r"\d+", member.stem)] for member in members]
-    if any(re.search(r"\d\.\d+\D*$", member.stem) for member in members):
+    if any(re.search(r"\d(\.|[eE][-+])\d+\D*$", stem) for stem in with_points([member.stem for member in members])):
         return []  # times or wavelengths, not counters
     if not all(numbers) or len({tuple(found[:-1]) for found in numbers}) > 1:
         return []

@@ -1,90 +1,111 @@
-"""MATLAB files. Either version is shown with its axes in the order that MATLAB's `size` gives."""
+"""MATLAB files from v4 to v7. Every version is shown with its axes in the order that MATLAB's `size` gives."""
 
+import io
+import re
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from napari_clamp.files.lazy_array import Stored, all_at_once, in_memory
+from napari_clamp.files.lazy_array import Stored, all_at_once, check_fits_whole, in_memory
 from napari_clamp.files.read_errors import check_length
-from napari_clamp.files.readers import hdf5
 from napari_clamp.files.readers.named import choose_array
 from napari_clamp.settings import Settings
 
-_NUMERIC_CLASSES = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
+NUMERIC_CLASSES = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
+OBJECTS = "the contents of MATLAB objects, such as tables"
 _HEADER_BYTES = 128
+_LISTED_BYTES = 65536  # of a variable: enough for its name and shape, compressed or not
+_COMPRESSED = 15  # a type of element
+_OPAQUE, _COMPLEX = 17, 0x800  # a class, and a bit, in an array's flags
+
+
+@contextmanager
+def open_v4(path: Path, settings: Settings) -> Iterator[Stored]:
+    variables = _load_unlisted(path, None)
+    arrays = {name: in_memory(value) for name, value in variables.items() if isinstance(value, np.ndarray)}
+    yield choose_array({name: replace(array, from_matlab=True) for name, array in arrays.items()}, path, settings)
 
 
 @contextmanager
 def open_v5(path: Path, settings: Settings) -> Iterator[Stored]:
-    from scipy.io import loadmat, whosmat
-
-    def load(name: str) -> np.ndarray:
-        with path.open("rb") as file:
-            return loadmat(file, variable_names=[name])[name]
-
-    _check_complete(path)
-    with path.open("rb") as file:
-        variables = whosmat(file)
-    arrays = {}
-    for name, shape, kind in variables:
-        if kind in _NUMERIC_CLASSES:
-            arrays[name] = all_at_once(path, shape, np.dtype(kind), partial(load, name))
-        elif kind in ("struct", "cell") and settings.dataset not in [variable[0] for variable in variables]:
-            # What these hold has no header of its own, so the file's size stands for theirs.
-            nest = all_at_once(path, (path.stat().st_size,), np.dtype("u1"), partial(load, name))
-            arrays.update(_nested_v5(name, nest.read(())))
-    yield choose_array({name: replace(array, from_matlab=True) for name, array in arrays.items()}, path, settings)
+    variables = list(_variables(path))
+    arrays: dict[str, Stored] = {}
+    cells: dict[str, tuple[int, ...]] = {}
+    unread = {}
+    wanted = re.split(r"[/.{(]", (settings.dataset or "").strip("/"))[0]
+    is_named = any(name == wanted for name, *_ in variables)
+    for name, shape, kind, is_complex, size in variables:
+        if name == "__function_workspace__":
+            unread[OBJECTS] = size
+        elif kind in NUMERIC_CLASSES:
+            dtype = np.result_type(kind, np.complex64) if is_complex else np.dtype(kind)
+            arrays[name] = all_at_once(path, shape, dtype, partial(_load, path, name))
+        elif kind in ("struct", "cell", "object") and (name == wanted or not is_named):
+            arrays.update(_nested(name, _load_unlisted(path, name)[name], cells))
+    arrays = {name: replace(array, from_matlab=True) for name, array in arrays.items()}
+    yield choose_array(arrays, path, settings, cells, unread)
 
 
-def _check_complete(path: Path) -> None:
-    """SciPy lists the variables of a cut file as if those that are left were all."""
+def _variables(path: Path) -> Iterator[tuple[str, tuple[int, ...], str, bool, int]]:
+    """Each variable's name, shape, class, whether it is complex, and its bytes in the file.
+
+    SciPy is shown one at a time: it cannot list an object, and lists a cut file as if what is left were all.
+    """
+    from scipy.io import whosmat
+
     check_length(path, _HEADER_BYTES)
     with path.open("rb") as file:
-        little_endian = file.read(_HEADER_BYTES).endswith(b"IM")
+        header = file.read(_HEADER_BYTES)
+        order: Literal["little", "big"] = "little" if header.endswith(b"IM") else "big"
         while len(tag := file.read(8)) == 8:
-            check_length(path, file.seek(int.from_bytes(tag[4:], "little" if little_endian else "big"), 1))
+            size = int.from_bytes(tag[4:], order)
+            check_length(path, end := file.tell() + size)
+            start = tag + file.read(min(size, _LISTED_BYTES))
+            if int.from_bytes(tag[:4], order) == _COMPRESSED:
+                start = zlib.decompressobj().decompress(start[8:], _LISTED_BYTES)
+            flags = int.from_bytes(start[16:20], order)
+            if flags & 0xFF != _OPAQUE:
+                name, shape, kind = whosmat(io.BytesIO(header + start))[0]
+                yield name, shape, kind, bool(flags & _COMPLEX), max(size, int.from_bytes(start[4:8], order))
+            file.seek(end)
 
 
-def _nested_v5(name: str, value: Any) -> Iterator[tuple[str, Stored]]:
-    if not isinstance(value, np.ndarray):
+def _load(path: Path, name: str) -> np.ndarray:
+    from scipy.io import loadmat
+
+    with path.open("rb") as file:
+        return loadmat(file, variable_names=[name])[name]
+
+
+def _load_unlisted(path: Path, name: str | None) -> dict[str, Any]:
+    """One variable, or all. Their size is not known beforehand, so the file's stands for it."""
+    from scipy.io import loadmat
+
+    check_fits_whole(path, path.stat().st_size)
+    with path.open("rb") as file:
+        return loadmat(file, variable_names=name and [name])
+
+
+def _nested(name: str, value: Any, cells: dict[str, tuple[int, ...]]) -> Iterator[tuple[str, Stored]]:
+    from scipy.io.matlab import MatlabFunction, MatlabOpaque
+
+    if not isinstance(value, np.ndarray) or isinstance(value, MatlabFunction | MatlabOpaque):
         return
     if not value.dtype.hasobject:
         yield name, in_memory(value)
         return
-    for number, item in enumerate(value.ravel(order="F"), 1):
-        place = name if value.dtype.names and value.size == 1 else f"{name}/{number}"
+    is_one_struct = value.dtype.names and value.size == 1
+    if not is_one_struct:
+        cells[name] = value.shape
+    for number, item in enumerate(np.asarray(value).ravel(order="F"), 1):
+        place = name if is_one_struct else f"{name}/{number}"
         for field in value.dtype.names or ():
-            yield from _nested_v5(f"{place}/{field}", item[field])
+            yield from _nested(f"{place}/{field}", item[field], cells)
         if not value.dtype.names:
-            yield from _nested_v5(place, item)
-
-
-@contextmanager
-def open_v73(path: Path, settings: Settings) -> Iterator[Stored]:
-    import h5py
-
-    with h5py.File(path, "r") as file:
-        arrays: dict[str, Stored] = {}
-        for name, dataset in hdf5.datasets(file).items():
-            if name.startswith("#"):  # the contents of cells and objects, which are reached by reference
-                continue
-            if h5py.check_ref_dtype(dataset.dtype) is None:
-                arrays.update(_numeric_v73(name, dataset, path))
-                continue
-            for number, reference in enumerate(dataset[()].ravel(), 1):
-                if isinstance(item := file[reference], h5py.Dataset):
-                    arrays.update(_numeric_v73(f"{name}/{number}", item, path))
-        yield choose_array(arrays, path, settings)
-
-
-def _numeric_v73(name: str, dataset: Any, path: Path) -> dict[str, Stored]:
-    kind = dataset.attrs.get("MATLAB_class", "double")
-    if (kind.decode() if isinstance(kind, bytes) else kind) not in _NUMERIC_CLASSES or "MATLAB_empty" in dataset.attrs:
-        return {}
-    on_disk = hdf5.as_stored(dataset, path)
-    return {name: Stored(on_disk.shape[::-1], on_disk.dtype, lambda box: on_disk.read(box[::-1]).T, from_matlab=True)}
+            yield from _nested(place, item, cells)

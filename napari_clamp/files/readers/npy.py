@@ -12,6 +12,7 @@ import numpy as np
 from napari_clamp.errors import InputError
 from napari_clamp.files import memory
 from napari_clamp.files.lazy_array import Stored, all_at_once, mapped
+from napari_clamp.files.read_errors import pickled
 from napari_clamp.files.readers.named import choose_array
 from napari_clamp.settings import Settings
 
@@ -24,8 +25,9 @@ def open_npy(path: Path, settings: Settings) -> Iterator[Stored]:
         shape, fortran_order, dtype = _header(file)
         offset = file.tell()
     if dtype.hasobject:
-        raise _pickled(path)
-    yield mapped(path, shape, dtype, offset, fortran_order)
+        raise pickled(path)
+    stored = mapped(path, shape, dtype, offset, fortran_order)
+    yield choose_array({"": stored}, path, settings) if dtype.names else stored
 
 
 @contextmanager
@@ -36,10 +38,15 @@ def open_npz(path: Path, settings: Settings) -> Iterator[Stored]:
             raise InputError(f"{path}: is a ZIP archive with no NumPy array in it. Unpack it, and open what it holds.")
         arrays = {entry.filename.removesuffix(".npy"): _member(path, archive, entry) for entry in entries}
         if arrays and all(array.dtype.hasobject for array in arrays.values()):
-            raise _pickled(path)
-        chosen = choose_array(arrays, path, settings)
+            raise pickled(path)
+        unread = {
+            f"the pickled objects in {name!r}": entry.file_size
+            for entry in entries
+            if arrays[name := entry.filename.removesuffix(".npy")].dtype.hasobject
+        }
+        chosen = choose_array(arrays, path, settings, unread=unread)
         if chosen.dtype.hasobject:
-            raise _pickled(path)
+            raise pickled(path)
         yield chosen
 
 
@@ -63,10 +70,3 @@ def _member(path: Path, archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Sto
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     major, _ = np.lib.format.read_magic(file)
     return (np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0)(file)
-
-
-def _pickled(path: Path) -> InputError:
-    return InputError(
-        f"{path}: holds pickled Python objects, which are never opened because they could run code. "
-        "Save the frames as one numeric array, all of one size."
-    )

@@ -1,6 +1,7 @@
 """Headerless frames, given their shape and type."""
 
 import math
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,10 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from napari_clamp.errors import AmbiguousInputError, InputError
-from napari_clamp.files.lazy_array import Stored, describe, mapped
+from napari_clamp.files.lazy_array import Box, Stored, describe, mapped, noted, spaced, stacked_reader
+from napari_clamp.files.read_errors import explaining
+from napari_clamp.files.readers.pixel_types import PACKED_TYPES, USUAL_TYPES, PixelType, pixel_type
+from napari_clamp.files.readers.raw_checks import ends_in_footer, type_doubts
 from napari_clamp.settings import Settings
-
-_USUAL_TYPES = ("uint8", "uint16", ">u2", "int16", "float32", ">f4", "float64", "complex64", "complex128")
 
 
 @contextmanager
@@ -26,49 +28,65 @@ def open_raw(path: Path, settings: Settings) -> Iterator[Stored]:
         )
     if min(shape) < 1:
         raise InputError(f"{path}: --raw-shape {describe(shape)} must be lengths of 1 or more.")
+    frame = shape[-3:] if shape[-1] in (3, 4) else shape[-2:]  # with its colours
+    count, header = math.prod(shape) // math.prod(frame), settings.raw_frame_header
+
+    def stride_of(pixel: PixelType) -> int:
+        return header + pixel.bytes_for(math.prod(frame))
+
+    fitting = [name for name in (*USUAL_TYPES, *PACKED_TYPES) if count * stride_of(pixel_type(name, path)) == size]
     if settings.raw_dtype is None:
-        fitting = [name for name in _USUAL_TYPES if np.dtype(name).itemsize * math.prod(shape) == size]
         raise AmbiguousInputError(
             f"{path}: has no header to give its pixel type. Give it with --raw-dtype, such as "
-            f"{', '.join(fitting or _USUAL_TYPES[:5])} (> marks big-endian).",
+            f"{', '.join(fitting or USUAL_TYPES[:5])} (> marks big-endian).",
             "raw_dtype",
-            fitting or _USUAL_TYPES,
+            fitting or (*USUAL_TYPES, *PACKED_TYPES),
         )
-    dtype = _pixel_type(settings.raw_dtype, path)
-    expected = math.prod(shape) * dtype.itemsize
-    repeats, spare = divmod(size, expected)
-    if repeats < 1 or spare or (repeats > 1 and len(shape) > 3):
-        raise InputError(
-            f"{path}: has {max(size, 0):,} bytes of data, but {describe(shape)} of {settings.raw_dtype} takes "
-            f"{expected:,}. {'It is truncated, or' if repeats < 1 else 'One of'} --raw-shape, --raw-dtype or "
-            "--raw-offset is wrong."
-        )
-    stored = mapped(path, (repeats, *shape) if repeats > 1 else shape, dtype, settings.raw_offset)
-    notes = [f"The file is {repeats} times --raw-shape, and was read as {describe(stored.shape)}."] * (repeats > 1)
-    if _seems_swapped(path, dtype, settings.raw_offset, size):
-        other = f"{'>' if dtype.str[0] == '<' else '<'}{dtype.str[1:]}"
-        notes.append(f"The values are far smoother in the other byte order. Is --raw-dtype '{other}' the right one?")
-    yield replace(stored, notes=tuple(notes))
+    pixel = pixel_type(settings.raw_dtype, path)
+    stride = stride_of(pixel)
+    repeats = size // (count * stride) if len(shape) <= 3 else min(size // (count * stride), 1)
+    if repeats < 1:
+        raise _misfit(path, settings, size, count, stride, fitting)
+    frames = spaced(path, repeats * count, (stride - header,), np.dtype("u1"), settings.raw_offset + header, stride)
+    data = frames.read(frames.whole)
+    notes = []
+    if spare := size - repeats * count * stride:
+        after = mapped(path, (spare,), np.dtype("u1"), settings.raw_offset + size - spare).read((slice(None),))
+        if not ends_in_footer(data, after, pixel, count_is_given=repeats == 1):
+            raise _misfit(path, settings, size, count, stride, fitting)
+        notes.append(f"The last {spare:,} bytes follow the frames, and were passed over as a footer.")
+    if repeats > 1:
+        shape = (repeats, *shape)
+        notes.append(f"The file is {repeats} times --raw-shape, and was read as {describe(shape)}.")
+    doubts = type_doubts(data, pixel, path)
+    with explaining(doubts):
+        yield noted(_as_pixels(frames, shape, frame, pixel), *notes, *doubts)
 
 
-def _pixel_type(text: str, path: Path) -> np.dtype:
-    order, name = (text[0], text[1:]) if text.startswith(("<", ">")) else ("<", text)
-    try:
-        dtype = np.dtype(name.strip().lower())
-    except (TypeError, ValueError, SyntaxError):
-        dtype = np.dtype(object)
-    if dtype.kind not in "uifc":
-        raise InputError(
-            f"{path}: --raw-dtype {text!r} is not a pixel type. Use one such as {', '.join(_USUAL_TYPES[:5])}. "
-            "12-bit values that take two bytes each are uint16."
-        )
-    return dtype.newbyteorder(">" if order == ">" else "<")
+def _as_pixels(frames: Stored, shape: tuple[int, ...], frame: tuple[int, ...], pixel: PixelType) -> Stored:
+    """From (frame, byte)."""
+
+    def read_view(box: Box) -> np.ndarray:
+        return frames.read(frames.whole).view(pixel.dtype).reshape(shape)[box]
+
+    def read_packed(index: int, box: Box) -> np.ndarray:
+        return pixel.decode(frames.read((slice(index, index + 1), slice(None)))[0], frame)[box]
+
+    read = stacked_reader(shape[: -len(frame)], read_packed) if pixel.bits else read_view
+    return replace(frames, shape=shape, dtype=pixel.dtype, read=read, mapped=not pixel.bits)
 
 
-def _seems_swapped(path: Path, dtype: np.dtype, offset: int, size: int) -> bool:
-    if dtype.kind not in "ui" or dtype.itemsize == 1:
-        return False
-    sample = np.fromfile(path, dtype, min(size // dtype.itemsize, 65536), offset=offset)
-    swapped = sample.byteswap()
-    # Eight bits in the top of sixteen swap to small values too, but lose nothing either way.
-    return bool(swapped.max() > 255 and swapped.astype(float).std() < sample.astype(float).std() / 8)
+def _misfit(path: Path, settings: Settings, size: int, count: int, stride: int, fitting: list[str]) -> InputError:
+    spare, header = size - count * stride, settings.raw_frame_header
+    cures = [f"--raw-dtype {shlex.quote(name)}" for name in fitting[:1]]
+    if spare > 0 and count > 1 and spare % count == 0 and spare // count < stride / 4:
+        cures.append(f"--raw-frame-header {header + spare // count}")
+    if 0 < spare < max(stride, 65536) and spare < size / 2:
+        cures.append(f"--raw-offset {settings.raw_offset + spare}")
+    return InputError(
+        f"{path}: has {max(size, 0):,} bytes of data, but {describe(settings.raw_shape or ())} of {settings.raw_dtype}"
+        f"{' with frame headers' * bool(header)} takes {count * stride:,}"
+        + (". It is truncated, or" if spare < 0 else ", and what is left over does not look like a footer. One of")
+        + " --raw-shape, --raw-dtype, --raw-offset or --raw-frame-header is wrong."
+        + f" The size would fit {', or '.join(cures)}." * bool(cures)
+    )

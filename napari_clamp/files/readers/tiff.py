@@ -1,10 +1,10 @@
 """TIFF: multi-page, ImageJ, OME and Big, compressed or not."""
 
 import logging
-import math
+import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,59 +13,157 @@ import numpy as np
 
 from napari_clamp.errors import InputError
 from napari_clamp.files.layout.axes import is_grey
-from napari_clamp.files.lazy_array import Box, Stored, describe, mapped, stacked_reader
-from napari_clamp.files.read_errors import check_length, truncated
+from napari_clamp.files.lazy_array import Stored, describe, mapped, noted
+from napari_clamp.files.read_errors import explaining, truncated
 from napari_clamp.files.readers.named import choose_array
 from napari_clamp.files.readers.series import stack_of
+from napari_clamp.files.readers.tiff_pages import (
+    THUMBNAIL_NOTE,
+    by_page,
+    data_end,
+    every_page,
+    in_greys,
+    is_thumbnail,
+    mend_tags,
+    orientation,
+    upright,
+)
 from napari_clamp.settings import Settings
 
 # tifffile logs these and carries on with the pages that it could find.
 _SIGNS_OF_DAMAGE = ("invalid page offset", "corrupted", "invalid offset", "missing", "failed to read")
-_PALETTE = 3  # the photometric interpretation of indexed colour
+_HARMLESS = ("TiffTag", "missing ByteCounts")
+_MOST_SAMPLED = 256  # pages, whose tags are compared
 
 
 @contextmanager
 def open_tiff(path: Path, settings: Settings) -> Iterator[Stored]:
     import tifffile
 
-    with _refusing_damage(path):
+    with _damage() as broken_chain:
         file = tifffile.TiffFile(path)
     with file:
-        with _refusing_damage(path):
-            images = [series for series in file.series if not series.keyframe.is_reduced] or file.series
-            if not images:
-                raise truncated(path, "it has no pages")
-            members = [_as_stored(series, file, path) for series in images]
-        names = [f"image {number}" for number in range(1, len(members) + 1)]
-        if len(members) == 1:
-            yield members[0]
-        elif file.is_ome and (settings.dataset or len({member.shape for member in members}) > 1):
-            yield choose_array(dict(zip(names, members, strict=True)), path, settings)
-        elif images[0].kind == "generic" and len({series.keyframe.shape for series in images}) == 1:
-            yield _every_page(file, path)
-        else:
-            yield stack_of(path, names, members, lambda index, box: members[index].read(box), settings)
+        with _damage() as broken_later:
+            count = len(file.pages)
+        _refuse([*broken_chain, *broken_later], path)
+        if not count:
+            raise truncated(path, "it has no pages")
+        images, notes = _trusted_series(file, count, path)
+        if images:
+            yield noted(_from_series(images, file, path, settings), *notes)
+            return
+    # Opened afresh, since tifffile now takes every page to be like the first of its series.
+    with _damage():
+        file = tifffile.TiffFile(path)
+    with file:
+        with _damage() as complaints:
+            stored = every_page(file, path)
+        _refuse(complaints, path)
+        with explaining(notes):
+            yield noted(stored, *notes)
 
 
 @contextmanager
-def _refusing_damage(path: Path) -> Iterator[None]:
+def _damage() -> Iterator[list[str]]:
+    """Keeps what tifffile logs off the screen, and collects the signs of damage in it."""
     thread = threading.get_ident()
-    complaints = []
+    signs = []
 
     def keep(record: logging.LogRecord) -> bool:
-        if record.thread == thread:
-            complaints.append(record.getMessage())
+        message = record.getMessage()
+        is_sign = any(sign in message for sign in _SIGNS_OF_DAMAGE) and not any(word in message for word in _HARMLESS)
+        if record.thread == thread and is_sign:
+            signs.append(message.rpartition("> ")[2])
         return record.thread != thread
 
     logger = logging.getLogger("tifffile")
     logger.addFilter(keep)
     try:
-        yield
+        yield signs
     finally:
         logger.removeFilter(keep)
-    for complaint in complaints:
-        if "TiffTag" not in complaint and any(sign in complaint for sign in _SIGNS_OF_DAMAGE):
-            raise truncated(path, f"pages are missing: {complaint.rpartition('> ')[2]}")
+
+
+def _refuse(signs: list[str], path: Path) -> None:
+    if signs:
+        raise truncated(path, f"pages are missing: {signs[0]}")
+
+
+def _trusted_series(file: Any, count: int, path: Path) -> tuple[list[Any], list[str]]:
+    """The images that the metadata describes, or none if the pages do not bear it out. And a note on which."""
+    with _damage():
+        if not _tags_hold(file, count):
+            return [], []
+    is_in_a_set = file.is_ome and len(set(re.findall(r'FileName="([^"]*)"', file.ome_metadata or ""))) > 1
+    series = []
+    with _damage() as signs, suppress(*[] if is_in_a_set else [Exception]):  # metadata may be wrong in any way
+        series = file.series
+    if is_in_a_set or any(image.is_multifile for image in series):
+        _refuse(signs, path)
+        return [image for image in series if not image.keyframe.is_reduced] or series, []
+    with _damage():
+        agree = bool(series) and not signs and _pages_agree(series, file, count)
+    if not agree:
+        if count == 1:
+            _check_nothing_follows(file, path)
+        return [], [
+            "Its metadata does not agree with its pages, which were read as they are: check that none is missing."
+        ]
+    main = max(series, key=lambda image: image.nbytes).keyframe
+    images = [image for image in series if not image.keyframe.is_reduced or main.is_reduced]
+    unmarked = [image for image in images if image.size == image.keyframe.size and is_thumbnail(image.keyframe, main)]
+    if unmarked and not file.is_ome:
+        return [image for image in images if not any(image is small for small in unmarked)], [THUMBNAIL_NOTE]
+    if len(images) > 1 and images[0].kind == "generic" and len({image.keyframe.shape for image in images}) == 1:
+        return [], []  # encoded in different ways, and so sorted into groups and out of order
+    return images, []
+
+
+def _tags_hold(file: Any, count: int) -> bool:
+    """Whether the first page's tags are true, and stand for the rest."""
+    places = np.unique(np.linspace(0, count - 1, min(count, _MOST_SAMPLED)).round())
+    pages = [file.pages[int(place)].aspage() for place in places]
+    turns = {orientation(page) or orientation(pages[0]) or 1 for page in pages if not page.is_reduced}
+    return len(turns) <= 1 and not any(map(mend_tags, pages))
+
+
+def _check_nothing_follows(file: Any, path: Path) -> None:
+    """A large stack may follow the tags of its first page, and then a cut leaves no broken link to tell of it."""
+    page = file.pages.first
+    end = max(data_end(page), *(tag.valueoffset + tag.valuebytecount for tag in page.tags.values()))
+    if page.offset < page.dataoffsets[0] and file.filehandle.size > end + 16:
+        raise truncated(path, "it ends before the frames that its metadata lists")
+
+
+def _pages_agree(series: list[Any], file: Any, count: int) -> bool:
+    listed = sum(image.size // image.keyframe.size for image in series)
+    if listed == count or series[0].kind not in ("imagej", "ome", "shaped"):
+        return True
+    pages = [page.aspage() for page in file.pages]
+    shapes = {image.keyframe.shape for image in series}
+    if listed < count:  # thumbnails and labels need not be listed
+        return sum(page.shape in shapes and not page.is_reduced for page in pages) <= listed
+
+    def lies_unbroken(image: Any) -> bool:
+        """A large stack may follow a single page's tags."""
+        start = image.dataoffset
+        if start is None or start + image.nbytes > file.filehandle.size:
+            return False
+        return not any(start <= page.offset < start + image.nbytes for page in pages)
+
+    return all(map(lies_unbroken, series))
+
+
+def _from_series(images: list[Any], file: Any, path: Path, settings: Settings) -> Stored:
+    with _damage() as signs:
+        members = [_as_stored(series, file, path) for series in images]
+    _refuse(signs, path)
+    names = [f"image {number}" for number in range(1, len(members) + 1)]
+    if len(members) == 1:
+        return members[0]
+    if file.is_ome and (settings.dataset or len({member.shape for member in members}) > 1):
+        return choose_array(dict(zip(names, members, strict=True)), path, settings)
+    return stack_of(path, names, members, lambda index, box: members[index].read(box), settings)
 
 
 def _as_stored(series: Any, file: Any, path: Path) -> Stored:
@@ -73,55 +171,10 @@ def _as_stored(series: Any, file: Any, path: Path) -> Stored:
     if series.dataoffset is not None and not spans_files:
         stored = mapped(path, series.shape, np.dtype(file.byteorder + series.dtype.char), series.dataoffset)
     else:
-        stored = _by_page(list(series.pages), series.shape, series.dtype, path)
-    if (greys := _grey_palette(series.keyframe, file)) is not None:
-        indices = stored.read
-        stored = replace(stored, dtype=greys.dtype, read=lambda box: greys[indices(box)], mapped=False)
-    return replace(stored, axes=_named_axes(series, stored, path), spans_files=spans_files)
-
-
-def _grey_palette(page: Any, file: Any) -> np.ndarray | None:
-    """The grey that each stored value stands for. ImageJ's palettes, and coloured ones, are only for display."""
-    if page.photometric != _PALETTE or file.is_imagej or page.dtype != np.uint8 or (colours := page.colormap) is None:
-        return None
-    if colours.shape != (3, 256) or (colours != colours[0]).any():
-        return None
-    return (colours[0] >> 8 if colours.max() > 255 else colours[0]).astype(np.uint8)
-
-
-def _every_page(file: Any, path: Path) -> Stored:
-    """Pages of one size that are encoded in different ways, which tifffile sorts into groups and so out of order."""
-    pages = [page for page in (page.aspage() for page in file.pages) if not page.is_reduced]
-    if len({page.dtype for page in pages}) > 1:
-        raise InputError(f"{path}: holds frames of mixed types. Save them all with the same number of bits.")
-    stored = _by_page(pages, (len(pages), *pages[0].shape), pages[0].dtype, path)
-    return replace(stored, axes="n" + pages[0].axes.lower().replace("s", "c"))
-
-
-def _by_page(pages: list[Any], shape: tuple[int, ...], dtype: np.dtype, path: Path) -> Stored:
-    if any(page is None for page in pages):
-        raise truncated(path, "pages that its metadata lists are missing")
-    last = pages[-1]
-    check_length(
-        Path(last.parent.filehandle.path), max(map(sum, zip(last.dataoffsets, last.databytecounts, strict=True)))
-    )
-    split = next((axis for axis in range(len(shape) + 1) if math.prod(shape[:axis]) == len(pages)), None)
-    if split is None:
-        raise truncated(path, f"it has {len(pages)} pages, which do not make {describe(shape)}")
-    lock = threading.Lock()  # the viewer and the solver may read at once, through one file position
-
-    def read_page(index: int, box: Box) -> np.ndarray:
-        with lock, pages[index].parent.filehandle.lock:
-            handle = pages[index].parent.filehandle
-            was_closed = handle.closed  # another file of an OME set
-            handle.open()
-            try:
-                return pages[index].asarray().reshape(shape[split:])[box]
-            finally:
-                if was_closed:
-                    handle.close()
-
-    return Stored(shape, np.dtype(dtype), stacked_reader(shape[:split], read_page))
+        stored = by_page(list(series.pages), series.shape, series.dtype, path)
+    stored = in_greys(stored, series.keyframe, file)
+    stored = replace(stored, axes=_named_axes(series, stored, path), spans_files=spans_files)
+    return upright(stored, series.axes, orientation(series.keyframe) or orientation(file.pages.first))
 
 
 def _named_axes(series: Any, stored: Stored, path: Path) -> str | None:
