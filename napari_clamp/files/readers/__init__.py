@@ -40,7 +40,7 @@ class Format(NamedTuple):
 
 
 _HDF5 = rb"\x89HDF\r\n\x1a\n"
-_MATLAB_73 = Format("MATLAB v7.3", (".mat",), rb"MATLAB 7\.3", "hdf5", matlab_hdf5.open_v73)
+_MATLAB_73 = Format("MATLAB v7.3", (".mat",), rb"MATLAB (7\.3|.{117}\x00\x02IM)", "hdf5", matlab_hdf5.open_v73)
 # A variable's type, rows, columns, whether it is complex, and the length of its name, in either byte order.
 _MATLAB_4 = rb"([\x00-\x34]\0{3}.{8}[\0\x01]\0{3}[^\0]\0{3}|\0\0[\x03\x04].{9}\0{3}[\0\x01]\0{3}[^\0])\w"
 _NPZ = Format("NumPy archive", (".npz",), rb"PK(\x03\x04|\x05\x06)", "numpy", npy.open_npz)

@@ -54,7 +54,7 @@ def open_raw(path: Path, settings: Settings) -> Iterator[Stored]:
         after = mapped(path, (spare,), np.dtype("u1"), settings.raw_offset + size - spare).read((slice(None),))
         if not ends_in_footer(data, after, pixel, count_is_given=repeats == 1):
             raise _misfit(path, settings, size, count, stride, fitting)
-        notes.append(f"The last {spare:,} bytes follow the frames, and were passed over as a footer.")
+        notes.append(f"The last {spare:,} bytes were passed over as a footer. If it is a header, set --raw-offset.")
     if repeats > 1:
         shape = (repeats, *shape)
         notes.append(f"The file is {repeats} times --raw-shape, and was read as {describe(shape)}.")

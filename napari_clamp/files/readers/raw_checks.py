@@ -1,5 +1,6 @@
 """Whether a headerless file's bytes bear out the shape and the type that it was given."""
 
+import re
 import shlex
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from napari_clamp.files.readers.pixel_types import PACKED_TYPES, PixelType
 _SAMPLE = 65536  # bytes
 _WINDOW = 48  # bytes that are judged together
 _CHECKSUM = 16  # bytes; so few may look like pixels by chance
+_MARKUP = re.compile(rb'\s*(<[?\w]|\{\s*")[\s -~]{6,}[>}]\s*')  # XML or JSON, which dim pixels resemble byte by byte
 _IS_TEXT = np.isin(np.arange(256), [*b"\t\n\r", *range(32, 127)])
 
 
@@ -48,14 +50,15 @@ def ends_in_footer(frames: np.ndarray, after: np.ndarray, pixel: PixelType, coun
 
     if not is_pixels(frames[-1, -_WINDOW:], length - _WINDOW):
         return False
-    if not is_pixels(after[:_WINDOW]):
+    if _MARKUP.fullmatch(after[:_SAMPLE].tobytes()) or not is_pixels(after[:_WINDOW]):
         return True
     return count_is_given and len(after) <= _CHECKSUM and is_pixels(frames[0, : len(after)])
 
 
 def type_doubts(frames: np.ndarray, pixel: PixelType, path: Path) -> list[str]:
     """A note if the (frame, byte) array `frames` makes more sense as another type of the same size."""
-    data = np.array(frames[len(frames) // 2, :_SAMPLE])
+    start = max(frames.shape[1] - _SAMPLE, 0) // 2 // pixel.bytes_for(8) * pixel.bytes_for(8)
+    data = np.array(frames[len(frames) // 2, start : start + _SAMPLE])
     count = len(data) // pixel.bytes_for(8) * 8
     if not count or pixel.dtype.itemsize == 1:
         return []

@@ -122,7 +122,7 @@ def _trusted_series(file: Any, count: int, path: Path) -> tuple[list[Any], list[
 def _tags_hold(file: Any, count: int) -> bool:
     """Whether the first page's tags are true, and stand for the rest."""
     places = np.unique(np.linspace(0, count - 1, min(count, _MOST_SAMPLED)).round())
-    pages = [file.pages[int(place)].aspage() for place in places]
+    pages = [page.aspage() for place in places if not (page := file.pages[int(place)]).is_virtual]
     turns = {orientation(page) or orientation(pages[0]) or 1 for page in pages if not page.is_reduced}
     return len(turns) <= 1 and not any(map(mend_tags, pages))
 

@@ -198,16 +198,17 @@ def test_version_4(tmp_path, holograms, pupils):
 @pytest.mark.parametrize(
     ("name", "dataset", "pick"),
     [
-        ("testcomplex_4.2c_SOL2", None, lambda file: file["testcomplex"]),
-        ("testmatrix_6.1_SOL2", None, lambda file: file["testmatrix"]),
-        ("some_functions", "b", lambda file: file["b"]),
-        ("testcellnest_7.4_GLNX86", "testcellnest{2}{3}{2}", lambda file: [[5]]),
-        ("teststructarr_7.4_GLNX86", "teststructarr(1).two", lambda file: [[2]]),
+        ("testcomplex_4.2c_SOL2", None, lambda path: loadmat(path)["testcomplex"]),
+        ("testmatrix_6.1_SOL2", None, lambda path: loadmat(path)["testmatrix"]),
+        ("testhdf5_7.4_GLNX86", None, lambda path: [np.pi / 4 * np.arange(9)]),
+        ("some_functions", "b", lambda path: loadmat(path)["b"]),
+        ("testcellnest_7.4_GLNX86", "testcellnest{2}{3}{2}", lambda path: [[5]]),
+        ("teststructarr_7.4_GLNX86", "teststructarr(1).two", lambda path: [[2]]),
     ],
 )
 def test_files_that_matlab_wrote(name, dataset, pick):
     with open_file(path := WRITTEN_BY_MATLAB / f"{name}.mat", Settings(dataset=dataset)) as stored:
-        assert_array_equal(stored.read(stored.whole), pick(loadmat(path)))
+        assert_array_equal(stored.read(stored.whole), pick(path))
 
 
 @given(levels=st.lists(st.sampled_from(["cell", "struct", "structs"]), max_size=4), newer=st.booleans())

@@ -126,3 +126,9 @@ def test_the_other_packing_gets_a_hint(tmp_path, holograms, right, wrong):
     (path := tmp_path / "a.raw").write_bytes(encoded(deepened(holograms[0, 0], 12), right))
     assert not load(path, Settings(raw_shape=(40, 48), raw_dtype=right)).notes
     assert f"--raw-dtype {right.lower()} " in load(path, Settings(raw_shape=(40, 48), raw_dtype=wrong)).notes[0]
+
+
+def test_markup_after_pixels_that_are_all_printable(tmp_path):
+    frames = np.random.default_rng(0).integers(32, 127, (4, 40, 48), dtype="u1")
+    (path := tmp_path / "a.raw").write_bytes(frames.tobytes() + FOOTERS["xml"])
+    assert_array_equal(load(path, Settings(raw_shape=(40, 48), raw_dtype="mono8")).frames[0], frames)
