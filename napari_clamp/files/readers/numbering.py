@@ -63,7 +63,7 @@ def _as_decimals(pieces: list[list[str]], place: int) -> tuple[float, list[str]]
     widths.discard(0)
     # A padded counter is never longer than one without its zero, as 05 is beside 1.
     is_certain = any(fraction.startswith("0") and len(fraction) > min(widths) for fraction in fractions)
-    if not (is_certain or len(widths) == 1 or evenness > _evenness(map(sorted, counters.values()))):
+    if not (is_certain or len(widths) == 1 or evenness > max(0.3, _evenness(map(sorted, counters.values())))):
         return None
     return evenness, ["".join([*name[:place], "." * bool(name[place + 1]), *name[place + 1 :]]) for name in filled]
 

@@ -70,3 +70,8 @@ def test_every_file_of_such_a_folder_is_read(tmp_path, holograms, numbers):
     recording = load(tmp_path)
     assert_array_equal(recording.frames, holograms[:1, :5])
     assert "missing" not in " ".join(recording.notes)
+
+
+def test_seconds_and_milliseconds_without_padding_stay_counters():
+    names = [f"at{time // 1000}_{time % 1000}.png" for time in (54339, 54465, 54591, 54716, 54843, 54969, 55096, 55221)]
+    assert in_natural_order(reversed(names)) == names
