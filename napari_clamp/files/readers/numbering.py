@@ -63,15 +63,16 @@ def _as_decimals(pieces: list[list[str]], place: int) -> tuple[float, list[str]]
     widths.discard(0)
     # A padded counter is never longer than one without its zero, as 05 is beside 1.
     is_certain = any(fraction.startswith("0") and len(fraction) > min(widths) for fraction in fractions)
-    if not (is_certain or len(widths) == 1 or evenness > max(0.3, _evenness(map(sorted, counters.values())))):
+    is_more_even = evenness == 1 or evenness > 0.15 + _evenness(map(sorted, counters.values()))
+    if not (is_certain or len(widths) == 1 or is_more_even):
         return None
     return evenness, ["".join([*name[:place], "." * bool(name[place + 1]), *name[place + 1 :]]) for name in filled]
 
 
 def _evenness(runs: Iterable[Sequence[Decimal]]) -> float:
-    """The share of the steps that are a repeat of the most common one."""
+    """From 0 if no two steps are the same, to 1 if all are."""
     steps = Counter(after - before for run in runs for before, after in pairwise(run))
-    return (max(steps.values()) - 1) / steps.total() if steps else 0.0
+    return (max(steps.values()) - 1) / (steps.total() - 1) if steps.total() > 1 else 0.0
 
 
 def look_major(members: list[Path]) -> tuple[list[Path], int] | None:

@@ -12,8 +12,8 @@ from napari_clamp.files.readers.numbering import in_natural_order
 
 @settings(max_examples=300)
 @given(
-    start=st.sampled_from(["1550", "1549.5", "0", "632.8"]),
-    step=st.sampled_from(["0.05", "0.25", "0.125", "0.002", "0.5", "0.15", "1.5"]),
+    start=st.sampled_from(["1550", "1549.5", "0", "0.35", "632.8"]),
+    step=st.sampled_from(["0.01", "0.05", "0.25", "0.125", "0.002", "0.5", "0.15", "1.5"]),
     count=st.integers(8, 30),
     point=st.sampled_from(".,p_-"),
     style=st.sampled_from(["shortest", "as Python does", "padded"]),
