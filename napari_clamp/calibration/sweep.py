@@ -18,14 +18,14 @@ def level_gains(frames: Frames) -> np.ndarray | None:
     """A factor for each (look, used frame) that evens out the holograms' mean levels, or None if they are even."""
     by_look = [(look.mean(axis=2), look.var(axis=(1, 2))) for look in frames]
     rows, variances = (np.array(part, float) for part in zip(*by_look, strict=True))
-    means = rows.mean(axis=2) + frames.offset / frames.scale
-    # The object's light comes and goes with its speckle, and is no sign of the laser's power.
-    levels = reference_level(means, np.minimum(variances, 0.4 * means**2))
+    levels = rows.mean(axis=2) + frames.offset / frames.scale
     typical = np.median(levels)
     lit = levels > typical / (2 * MOST_GAIN)  # the rest are dark frames, which no factor mends
     # Noise moves the level too, and most where a whole row shares it.
     chance = np.diff(rows - rows.mean(axis=(0, 1)), axis=2).std() / np.sqrt(2 * rows.shape[2])
-    if typical <= 0 or levels[lit].std() < max(UNEVEN_LEVEL * typical, 3 * chance):
+    # The object's light comes and goes with its speckle, so the reference beam's share must vary too.
+    reference = reference_level(levels, np.minimum(variances, 0.4 * levels**2))
+    if typical <= 0 or min(levels[lit].std(), reference[lit].std()) < max(UNEVEN_LEVEL * typical, 3 * chance):
         return None
     return np.where(lit, np.minimum(levels[lit].mean() / np.where(lit, levels, 1), MOST_GAIN), 1)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from napari_clamp.files import format_quantity
 from napari_clamp.instrument import Instrument
-from napari_clamp.model import Geometry, Result
+from napari_clamp.model import Geometry, Result, Setup
 from napari_clamp.pipeline.command import unit_of
 
 
@@ -25,6 +25,7 @@ def result_facts(result: Result) -> dict[str, Any]:
         "device": result.device,
         **grid_facts(result.volume.shape, result.geometry),
         "pupil": result.pupil._asdict(),
+        "setup": result.setup and result.setup._asdict(),
         "noise_variance": result.noise_variance,
         "instrument": result.instrument.model_dump(exclude_none=True),
         "settings": result.settings.model_dump(),
@@ -38,6 +39,17 @@ def describe_grid(shape: tuple[int, ...], geometry: Geometry) -> str:
     if geometry.unit != "m":
         return voxels
     return f"{voxels} of {' x '.join(f'{size * 1e3:.3g}' for size in geometry.voxel_size)} mm"
+
+
+def describe_setup(setup: Setup) -> list[tuple[str, object]]:
+    """Rows for a table: where the camera sat, and what was corrected."""
+    camera = [f"{setup.plane} plane" if setup.object_box is None else "lensless", f"aperture: {setup.pupil_shape}"]
+    for word, metres in (("focused at", setup.distance), ("refocused by", setup.refocus)):
+        camera += [f"{word} {format_quantity(float(f'{metres:.4g}'), 'm')}"] if metres else []
+    rows: list[tuple[str, object]] = [("Camera", ", ".join(camera))]
+    if setup.object_box:
+        rows.append(("Object box", " ".join(f"{edge:.3f}" for edge in setup.object_box) + " cycles/pixel"))
+    return [*rows, ("Corrections", ", ".join(setup.corrections) or "none needed")]
 
 
 def describe_instrument(instrument: Instrument) -> str:

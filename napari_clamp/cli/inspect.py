@@ -44,6 +44,7 @@ def _recording(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[tupl
         "dtype": recording.frames.dtype.name,
         "noise_variance": measurement.noise_variance,
         "pupil": measurement.pupil._asdict(),
+        "setup": measurement.setup._asdict(),
         "instrument": measurement.instrument.model_dump(exclude_none=True),
         **facts.grid_facts(*grid),
         "has_truth": recording.truth is not None,
@@ -73,6 +74,7 @@ def _result(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[tuple[s
 def _optics(known: Measurement | Result) -> list[tuple[str, object]]:
     return [
         ("Pupil", "fy {:.4f}, fx {:.4f}, radius {:.4f} cycles/pixel".format(*known.pupil)),
+        *(facts.describe_setup(known.setup) if known.setup else []),
         ("Noise variance", known.noise_variance),
         ("Instrument", facts.describe_instrument(known.instrument)),
     ]

@@ -12,13 +12,15 @@ from napari_clamp.optics.disk import (
     enclosing,
     inside,
     is_default_sideband,
+    power,
     twin,
     wrap,
 )
 from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.lensless import NoObjectError, from_lensless, is_out_of_focus
 from napari_clamp.optics.noise import bounded_noise, camera_noise, quiet_bins, typical_power
-from napari_clamp.optics.plane import is_even_speckle
+from napari_clamp.optics.plane import Field, field_on_camera, judge_field
+from napari_clamp.optics.pupil.binning import without_streaks
 from napari_clamp.optics.pupil.edge_fit import radial_mean
 from napari_clamp.optics.pupil.search import find_pupil
 from napari_clamp.optics.pupil.shapes import Aperture, fit_aperture, is_flat
@@ -54,34 +56,42 @@ def from_holograms(frames: Frames, settings: Settings, instrument: Instrument, p
         aperture = _aperture(spectra, pupil, settings.pupil_shape or "disk")[0]
         return _from_image_plane(frames, spectra, aperture, [], settings, instrument)
 
-    is_even = is_even_speckle(frames, spectra)
-    may_be_lensless = is_even and plane is None and settings.pupil_shape is None
+    field = field_on_camera(frames, spectra)
+    may_choose = plane is None and settings.pupil_shape is None
     try:
         found = find_pupil(frames, spectra)
     except InputError:
-        if may_be_lensless and (data := _as_lensless(frames, spectra, settings, instrument)):
+        if may_choose and (data := _if_lensless(frames, spectra, field, settings, instrument)):
             return data
         raise
     is_single = spectra.varying is None
     # A smooth object's spectrum can be a flat square too, with its fine detail outside it.
-    may_be_smooth = is_single and not found.has_edge and not is_even
-    aperture, is_evenly_lit = _aperture(
-        spectra, found.pupil, settings.pupil_shape or ("disk" if may_be_smooth else None)
-    )
+    may_be_smooth = is_single and not found.has_edge and field != "even"
+    wanted = settings.pupil_shape or ("disk" if may_be_smooth else None)
+    aperture, is_evenly_lit = _aperture(spectra, found.pupil, wanted)
     notes = found.notes if aperture.shape in ("disk", "ring") else []
-    if may_be_lensless:
-        is_aperture = is_evenly_lit and (found.has_edge or aperture.shape != "disk")
-        is_object = not is_aperture or (is_single and is_out_of_focus(frames, spectra))
-        if is_object and (data := _as_lensless(frames, spectra, settings, instrument)):
+    if may_choose:
+        is_aperture = is_evenly_lit and (found.has_edge or aperture.shape == "rectangle")
+        # A coin with no lens gives a flat disk too, but one that focusing sharpens.
+        is_object = not is_aperture or (field == "even" and is_single and is_out_of_focus(frames, spectra))
+        if is_object and (data := _if_lensless(frames, spectra, field, settings, instrument)):
             return data
-        notes += [MAYBE_LENSLESS] if is_single or is_object else []
+        notes += [MAYBE_LENSLESS] if field == "even" and (is_single or is_object) else []
     return _from_image_plane(frames, spectra, aperture, notes, settings, instrument)
 
 
-def _as_lensless(frames: Frames, spectra: Survey, settings: Settings, instrument: Instrument) -> Sideband | None:
+def _if_lensless(
+    frames: Frames, spectra: Survey, field: Field, settings: Settings, instrument: Instrument
+) -> Sideband | None:
+    """Close to the object, each part of the sensor has its own fringes, and the speckle seems even only in focus."""
     try:
+        if field == "smooth" or (field != "even" and not is_out_of_focus(frames, spectra)):
+            return None
         data = from_lensless(frames, spectra, settings, instrument)
     except NoObjectError:
+        return None
+    on_sensor = power(data.samples[:4, 0])
+    if field != "even" and judge_field(on_sensor, 1 - data.noise / on_sensor.mean(), on_sensor.size // 3) != "even":
         return None
     data.notes.insert(0, LENSLESS)
     return data
@@ -92,10 +102,11 @@ def _aperture(spectra: Survey, disk: Pupil, wanted: str | None) -> tuple[Apertur
     shape, lit = spectra.total.shape, inside(spectra.total.shape, disk)
     # What changes along the chirp has no halo, but nor has it a scene at zero depth.
     is_moving = spectra.varying is not None and np.median(spectra.varying[lit] / spectra.total[lit].clip(1e-30)) > 0.7
-    power = spectra.varying if spectra.varying is not None and is_moving else spectra.total
+    spectrum = spectra.varying if spectra.varying is not None and is_moving else spectra.total
+    spectrum = without_streaks(spectrum + 1e-6 * spectrum.mean() + 1e-30)
     clear = clear_of_sidebands(shape, disk, 0.45 * disk.radius)
     clear = clear if clear.mean() > 0.05 else clear_of_sidebands(shape, disk, 0)
-    excess = power - (radial_mean(power, clear) if clear.any() else 0)
+    excess = spectrum - (radial_mean(spectrum, clear) if clear.any() else 0)
     own = distance(shape, disk) < distance(shape, twin(disk))
     aperture = fit_aperture(excess, Aperture(lit, disk, "disk"), own, wanted)
     return aperture, is_flat(excess, aperture)

@@ -109,7 +109,7 @@ def _find_focus(some: np.ndarray, spectra: Survey | None, box: Box | None) -> tu
     sensor = Sensor(some.shape[1:], 0.0)
     relief = Relief(summed_power(fft.fft2(some)) if spectra is None else spectra.total)
     side = relief.side() if box is None else resampled(Cut.of(box, sensor.shape).mask(sensor.shape), relief.level.shape)
-    if side is None:
+    if side is None or not (box or relief.object_cells(side).any()):
         raise NoObjectError(NO_FRINGES)
     region = side if box else blurred(relief.object_cells(side).astype(float), max(len(side) // 32, 2)) > 0
     # The frames are not filtered first, as the filter's own edges would be sharpest with no focusing.

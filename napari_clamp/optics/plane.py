@@ -5,6 +5,7 @@ mean of its intensity squared is twice its mean squared. An image of the scene g
 """
 
 import itertools
+from typing import Literal
 
 import numpy as np
 from numpy import fft
@@ -18,6 +19,7 @@ from napari_clamp.optics.pupil.complex_search import EMPTY
 from napari_clamp.optics.pupil.object_search import Relief
 from napari_clamp.optics.spectrum import Survey, summed_power
 
+Field = Literal["even", "uneven", "smooth", "unclear"]  # speckle of either kind, no speckle, or too little signal
 EVEN_SPECKLE = (1.7, 2.25)
 MOST_CHANCE = 0.6  # beyond this there is too little signal to tell
 STRUCTURED = 3.0
@@ -25,26 +27,30 @@ SPECULAR = 0.2  # share of the power in three bins by three, from which a field 
 EXAMINED_PIXELS = 2**17
 
 
-def is_even_speckle(frames: Frames, spectra: Survey) -> bool:
-    """Whether the holograms' object beam is speckle that covers the camera evenly."""
+def field_on_camera(frames: Frames, spectra: Survey) -> Field:
+    """What the holograms' object beam is like, judged by the part of their spectrum that rises from the halo."""
     relief = Relief(spectra.total)
-    if (side := relief.side()) is None:
-        return False
-    cells = relief.object_cells(side)
+    if (side := relief.side()) is None or not (cells := relief.object_cells(side)).any():
+        return "unclear"
     if (cells & mirrored(blurred(cells.astype(float)) > 0)).sum() > 0.1 * cells.sum():
-        return False  # one patch that is its own twin, as a camera's odd and even columns give
+        return "unclear"  # one patch that is its own twin, as a camera's odd and even columns give
     band = resampled(cells, frames.shape)
     count = max(EXAMINED_PIXELS // band.size, 1)
     some = np.array([look[len(look) // 2] - spectra.beam for look in itertools.islice(frames, count)])
     sideband = fft.fft2(some) * band
     if _peak_share(summed_power(sideband)) > SPECULAR:
-        return False
-    intensity = power(fft.ifft2(sideband))
-    # Noise is even speckle too, so it dilutes whatever else the signal would show.
+        return "smooth"
     signal = 1 - relief.halo[cells].mean() / relief.level[cells].mean()
-    excess = (_second_moment(intensity / _trend(intensity.mean(axis=0))) - 2) / signal**2
-    chance = 6 / np.sqrt(band.sum() * len(some)) / signal**2
-    return bool(chance < MOST_CHANCE and EVEN_SPECKLE[0] < 2 + excess < EVEN_SPECKLE[1] + chance)
+    return judge_field(power(fft.ifft2(sideband)), signal, band.sum() * len(some))
+
+
+def judge_field(intensity: np.ndarray, signal: float, speckles: int) -> Field:
+    """From (frame, y, x) intensities that hold this many speckles, and of which the share `signal` is not noise."""
+    if signal <= 0 or (chance := 6 / np.sqrt(speckles) / signal**2) > MOST_CHANCE:
+        return "unclear"
+    # Noise is even speckle too, so it dilutes whatever else the signal would show.
+    moment = 2 + (_second_moment(intensity / _trend(intensity.mean(axis=0))) - 2) / signal**2
+    return "smooth" if moment < EVEN_SPECKLE[0] else "even" if moment < EVEN_SPECKLE[1] + chance else "uneven"
 
 
 def looks_like_images(samples: np.ndarray, aperture: np.ndarray) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_clamp.model import Pupil
 from napari_clamp.optics.disk import distance, inside, offsets, wrap
-from napari_clamp.optics.local_statistics import trend_terms
+from napari_clamp.optics.local_statistics import robust_deviation, trend_terms
 from napari_clamp.optics.pupil.binning import blurred
 
 SIGNIFICANCE = 5.0  # standard deviations
@@ -78,11 +78,12 @@ def _is_better(new: np.ndarray, old: np.ndarray, level: np.ndarray, evidence: np
     if changed < max(LEAST_CHANGE * old.sum(), 8) or new.sum() < 0.1 * old.sum():
         return False
     scatter = float(evidence[new & usable].std())
-    gain = evidence[added].sum() - evidence[removed].sum()
+    is_sure = evidence[added].sum() - evidence[removed].sum() > max(SIGNIFICANCE * scatter * changed**0.5, changed / 5)
     is_dark = removed.sum() < 0.2 * changed or level[removed].mean() < DARK
+    is_like_the_rest = not added.any() or level[added].mean() < 1.6
     rim = (blurred(new.astype(float), 2) > 0) & (blurred(new.astype(float)) == 0) & usable
     has_edge = not rim.any() or level[rim].mean() < DARK / 2 + 3 * level[rim].std() / np.sqrt(rim.sum())
-    return bool(gain > max(SIGNIFICANCE * scatter * np.sqrt(changed), 0.2 * changed) and is_dark and has_edge)
+    return bool(is_sure and is_dark and is_like_the_rest and has_edge)
 
 
 def _ring(evidence: np.ndarray, disk: Aperture) -> Aperture:
@@ -110,6 +111,8 @@ def _rectangle(evidence: np.ndarray, disk: Pupil) -> Aperture:
 
 def _free_mask(level: np.ndarray, usable: np.ndarray, disk: Aperture) -> Aperture | None:
     """Bin by bin, as for a spider or a row of mirrors, where enough frames were averaged to allow it."""
+    if (dark := level[usable & ~disk.mask]).size and robust_deviation(dark) > DARK / 2:
+        return None
     lit = usable & (level > 1.75 * DARK)
     lit &= disk.mask | (blurred(lit.astype(float)) > 0.4)  # a lone peak is a stray fringe
     if not lit.any() or (disk.mask & (level > DARK) & (level < 2.25 * DARK)).sum() > UNCLEAR * lit.sum():
