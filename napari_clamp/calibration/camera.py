@@ -66,8 +66,9 @@ def correct_camera(frames: Frames, settings: Settings, dark: np.ndarray | None, 
         state.apply("correct_gain", 1 / gain, 0, f"The pixels' gains vary by {gain.std():.1%}, which was evened out.")
         seen = seen._replace(mean=seen.mean / gain, variance=seen.variance / gain**2)
     if settings.correct_beam and (beam := flat_field.beam_profile(seen)) is not None:
-        weights = flat_field.fringe_weights(beam)
-        note = f"The reference beam falls to {beam.min() / beam.max():.0%} of its peak, which was evened out."
+        weights = flat_field.fringe_weights(beam, seen)
+        note = f"The reference beam falls to {beam.min() / beam.max():.0%} of its peak, which was evened out"
+        note += "." if np.allclose(weights**2 * beam, beam.mean(), rtol=0.1) else " as far as the noise allows."
         state.apply("correct_beam", weights, beam.mean() - weights * beam, note)
     return state
 

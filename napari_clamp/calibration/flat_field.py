@@ -14,7 +14,8 @@ from napari_clamp.optics.spectrum import smooth_part
 BLOCKS = 16  # across the frame, for the beam's fit
 BEAM_DEGREE = 4
 UNEVEN_BEAM = 1.15  # the brighter parts' intensity over the dimmer parts', from which the beam is corrected
-DIMMEST = 0.25  # of the mean intensity; fringes are raised no further than for this, as their noise rises too
+MOST_RAISED = 4.0  # in power, for the fringes where the beam is dimmest
+NOISE_SHARE = 0.4  # of the bright surfaces' power: the most noise that evening out the beam may add
 UNEVEN_GAIN = 0.005  # rms, from which the gain is corrected
 FEWEST_CHANGES = 8
 
@@ -52,9 +53,8 @@ def reference_level(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
 
 def beam_profile(seen: Exposure) -> np.ndarray | None:
     """The reference beam's intensity as (y, x), or None if it is even or cannot be told from the object's."""
-    side = max(min(seen.mean.shape) // BLOCKS, 4)
-    mean = blocks(seen.mean, side).mean(axis=2)
-    fringes = blocks(seen.variance + (seen.mean - smooth_part(seen.mean)) ** 2, side).mean(axis=2)
+    side = _block_side(seen)
+    mean, fringes = blocks(seen.mean, side).mean(axis=2), _fringe_power(seen)
     if mean.min() <= 0:
         return None
     level = np.log(reference_level(mean, fringes)).ravel()
@@ -70,9 +70,23 @@ def beam_profile(seen: Exposure) -> np.ndarray | None:
     return np.exp(sum((weight * term for weight, term in zip(weights, terms, strict=True)), np.zeros(seen.mean.shape)))
 
 
-def fringe_weights(beam: np.ndarray) -> np.ndarray:
-    """What evens out the fringes, which are as strong as the reference beam's amplitude."""
-    return np.maximum(beam / beam.mean(), DIMMEST) ** -0.5
+def fringe_weights(beam: np.ndarray, seen: Exposure) -> np.ndarray:
+    """What evens out the fringes, which are as strong as the reference beam's amplitude.
+
+    It raises their noise too, which must stay well under the bright surfaces, or dim corners would fill with returns.
+    """
+    quietest, brightest = np.quantile(_fringe_power(seen), [0.02, 0.95])
+    most = 1 + NOISE_SHARE * (brightest / quietest - 1) if quietest > 0 else MOST_RAISED
+    return np.sqrt(np.minimum(beam.mean() / beam, min(most, MOST_RAISED)))
+
+
+def _block_side(seen: Exposure) -> int:
+    return max(min(seen.mean.shape) // BLOCKS, 4)
+
+
+def _fringe_power(seen: Exposure) -> np.ndarray:
+    """In each block, with the noise."""
+    return blocks(seen.variance + (seen.mean - smooth_part(seen.mean)) ** 2, _block_side(seen)).mean(axis=2)
 
 
 def pixel_gain(seen: Exposure) -> np.ndarray | None:

@@ -1,5 +1,7 @@
 """Pupil data from real camera frames."""
 
+from functools import cache, partial
+
 import numpy as np
 
 from napari_clamp.errors import InputError
@@ -56,27 +58,33 @@ def from_holograms(frames: Frames, settings: Settings, instrument: Instrument, p
         aperture = _aperture(spectra, pupil, settings.pupil_shape or "disk")[0]
         return _from_image_plane(frames, spectra, aperture, [], settings, instrument)
 
-    field = field_on_camera(frames, spectra)
-    may_choose = plane is None and settings.pupil_shape is None
+    return _with_search(frames, spectra, settings, instrument, may_choose=plane is None and not settings.pupil_shape)
+
+
+def _with_search(
+    frames: Frames, spectra: Survey, settings: Settings, instrument: Instrument, may_choose: bool
+) -> Sideband:
+    """Find the aperture. If there is none that is evenly lit, and it `may_choose` the plane, look for an object."""
+    field = cache(partial(field_on_camera, frames, spectra))  # a plain chirp never needs it
     try:
         found = find_pupil(frames, spectra)
     except InputError:
-        if may_choose and (data := _if_lensless(frames, spectra, field, settings, instrument)):
+        if may_choose and (data := _if_lensless(frames, spectra, field(), settings, instrument)):
             return data
         raise
     is_single = spectra.varying is None
     # A smooth object's spectrum can be a flat square too, with its fine detail outside it.
-    may_be_smooth = is_single and not found.has_edge and field != "even"
+    may_be_smooth = is_single and not found.has_edge and field() != "even"
     wanted = settings.pupil_shape or ("disk" if may_be_smooth else None)
     aperture, is_evenly_lit = _aperture(spectra, found.pupil, wanted)
     notes = found.notes if aperture.shape in ("disk", "ring") else []
-    if may_choose:
-        is_aperture = is_evenly_lit and (found.has_edge or aperture.shape == "rectangle")
+    is_aperture = is_evenly_lit and (found.has_edge or aperture.shape == "rectangle")
+    if may_choose and (is_single or not is_aperture):
         # A coin with no lens gives a flat disk too, but one that focusing sharpens.
-        is_object = not is_aperture or (field == "even" and is_single and is_out_of_focus(frames, spectra))
-        if is_object and (data := _if_lensless(frames, spectra, field, settings, instrument)):
+        is_object = not is_aperture or (field() == "even" and is_out_of_focus(frames, spectra))
+        if is_object and (data := _if_lensless(frames, spectra, field(), settings, instrument)):
             return data
-        notes += [MAYBE_LENSLESS] if field == "even" and (is_single or is_object) else []
+        notes += [MAYBE_LENSLESS] if field() == "even" else []
     return _from_image_plane(frames, spectra, aperture, notes, settings, instrument)
 
 

@@ -29,6 +29,14 @@ def test_the_reference_beams_profile_is_evened_out(lab):
     assert lab.measure(frames).setup.corrections == ("correct_beam",)
 
 
+def test_the_noise_in_a_dim_beams_corners_does_not_become_returns(lab):
+    made = record(lab, "slope", beam=np.exp(-3 * ((Y - 0.45) ** 2 + (X - 0.55) ** 2)), snr=0, looks=6, frames=24)
+    result = clamp.reconstruct(made.holograms, axes="ltyx")
+    y, x = np.indices(result.depth_map.shape) / len(result.depth_map)
+    assert np.isfinite(result.depth_map[(y - 0.5) ** 2 + (x - 0.45) ** 2 > 0.14]).mean() < 0.01
+    assert any("as far as the noise allows" in note for note in result.notes)
+
+
 def test_a_bright_object_is_not_taken_for_the_beam(lab):
     depth, spot = 5 + 0 * X, np.exp(-12 * ((Y - 0.5) ** 2 + (X - 0.5) ** 2))
     made = record(lab, (depth, spot), strength=0.25, looks=9)
