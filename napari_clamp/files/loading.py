@@ -13,8 +13,8 @@ from napari_clamp.errors import InputError
 from napari_clamp.files import memory
 from napari_clamp.files.atomic import PathLike, as_path
 from napari_clamp.files.layout.axes import find_layout
-from napari_clamp.files.layout.looks import check_looks, find_looks
-from napari_clamp.files.layout.views import LazyFrames, in_order, split_looks
+from napari_clamp.files.layout.looks import arrange
+from napari_clamp.files.layout.views import LazyFrames, in_order
 from napari_clamp.files.lazy_array import Box, Stored, in_memory
 from napari_clamp.files.read_errors import reading
 from napari_clamp.files.readers.folder import open_path
@@ -68,23 +68,15 @@ def _read_frames(stored: Stored, settings: Settings, name: str, copy: bool) -> t
     layout = find_layout(stored, None if stored.axes_applied else settings.axes, name)
     notes = [*stored.notes, *layout.notes]
     frames = in_order(stored, layout.axes, layout.channel)
-    if settings.looks is not None:
-        check_looks(settings.looks, frames.shape, name)
-        if frames.shape[0] != settings.looks:
-            frames = split_looks(frames, settings.looks)
-    undivided = "n" in layout.axes and settings.looks is None and frames.shape[1] > 1
-    if undivided:
-        # Whatever the looks turn out to be, they cost no less than if each were one frame.
-        _check_least_memory(frames, settings, name)
-    else:
-        _check_memory(frames, settings, name)
-    if memory.can_hold(frames.nbytes):
+    _check_memory_first(frames, "n" in layout.axes, settings, name)
+    held = memory.can_hold(frames.nbytes)
+    if held:
         frames = in_memory(_held(frames, copy))
-    if undivided:
-        looks, note = find_looks(frames, name)
-        frames = split_looks(frames, looks)
-        notes.append(note)
-        _check_memory(frames, settings, name)
+    frames, found = arrange(frames, layout.axes, settings, name)
+    notes += found
+    _check_memory(frames, settings, name)
+    if held and not frames.mapped:
+        frames = in_memory(frames.read(frames.whole))
     array = frames.read(frames.whole) if frames.mapped else cast(np.ndarray, LazyFrames(frames))
     _check_finite(array, settings, name)
     return array, notes
@@ -100,25 +92,30 @@ def _check_memory(frames: Stored, settings: Settings, name: str) -> None:
     memory.check_fits(frames.shape, frames.dtype.itemsize, settings, name=name)
 
 
-def _check_least_memory(stack: Stored, settings: Settings, name: str) -> None:
-    _, total, height, width = stack.shape
-    least = memory.needed_bytes((total, 1, height, width), stack.dtype.itemsize, settings, memory.SMALL_PUPIL)
-    if least > memory.machine_bytes() and not settings.skip_looks:
-        _check_memory(stack, settings, name)
+def _check_memory_first(frames: Stored, flat: bool, settings: Settings, name: str) -> None:
+    """Refuse from the header alone a job that cannot fit."""
+    stored, total, height, width = frames.shape
+    if stored > 1 or (not flat and settings.looks is None):
+        _check_memory(frames, settings, name)
+    elif settings.looks is not None and settings.looks <= total:
+        _check_memory(replace(frames, shape=(settings.looks, total // settings.looks, height, width)), settings, name)
+    elif not settings.skip_looks:
+        # Whatever the looks turn out to be, they cost no less than if each were one frame.
+        least = memory.needed_bytes((total, 1, height, width), frames.dtype.itemsize, settings, memory.SMALL_PUPIL)
+        if least > memory.machine_bytes():
+            _check_memory(frames, settings, name)
 
 
 def _check_finite(frames: np.ndarray, settings: Settings, name: str) -> None:
-    """Only what will be used is checked, so that a bad look, frame or border can be left out."""
+    """A few such pixels are bad pixels, and are left out later. Only what will be used is checked."""
     if frames.dtype.kind not in "fc":
         return
     rows, columns = memory.used_window(frames.shape[2], frames.shape[3], settings)
     for look in sorted(set(range(len(frames))) - set(settings.skip_looks)):
         finite = np.isfinite(frames[look, :, rows, columns])
-        for frame in np.flatnonzero(~finite.all(axis=(1, 2))):
+        for frame in np.flatnonzero(2 * finite.sum(axis=(1, 2)) < finite[0].size):
             if frame not in settings.skip_frames:
-                y, x = np.argwhere(~finite[frame])[0]
                 raise InputError(
-                    f"{name}: holds NaN or infinite values, first in look {look}, frame {frame}, at y = "
-                    f"{y + rows.start}, x = {x + columns.start}. Replace them, or leave them out with --skip-looks, "
-                    "--skip-frames or --crop."
+                    f"{name}: most pixels are NaN or infinite in look {look}, frame {frame}. Replace them, or leave "
+                    "them out with --skip-looks, --skip-frames or --crop."
                 )

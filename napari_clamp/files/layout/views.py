@@ -40,6 +40,23 @@ def split_looks(stack: Stored, looks: int) -> Stored:
     return replace(stack, shape=shape, read=read_view if stack.mapped else stacked_reader([looks], read_look))
 
 
+def by_index(frames: Stored, grid: np.ndarray) -> Stored:
+    """A (look, frame, y, x) array of the frames that `grid` names, by their numbers through all the looks."""
+    count = frames.shape[1]
+
+    def read(box: Box) -> np.ndarray:
+        wanted = grid[box[:2]]
+        numbers, places = np.unique(wanted, return_inverse=True)
+        blocks = []
+        # Neighbours in the file are read together, whichever way round they are wanted.
+        for run in np.split(numbers, np.flatnonzero((np.diff(numbers) > 1) | (numbers[1:] % count == 0)) + 1):
+            look, first = divmod(int(run[0]), count)
+            blocks.append(frames.read((slice(look, look + 1), slice(first, first + len(run)), *box[2:]))[0])
+        return np.concatenate(blocks)[places.reshape(wanted.shape)]
+
+    return replace(frames, shape=(*grid.shape, *frames.shape[2:]), read=read, mapped=False)
+
+
 class LazyFrames:
     """Stands in for an array that is too large to hold. Indexing reads only the box around what is asked for."""
 
