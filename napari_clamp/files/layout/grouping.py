@@ -82,7 +82,7 @@ def bears_out(breaks: Breaks, place_of: np.ndarray, count: int) -> bool:
         lengths = np.diff([0, *breaks.places, len(looks)])
         return len(ends) > 0 and len(missed) <= len(ends) // 4 and (np.ptp(lengths) > 0 or lengths[0] < 2)
     frames = chirp.sequence
-    if not chirp.is_clear or 2 * len(missed) <= len(ends) or len(frames) % len(np.unique(looks)):
+    if count < 4 or not chirp.is_clear or 2 * len(missed) <= len(ends) or len(frames) % len(np.unique(looks)):
         return True
     if np.median(chirp.fit(frames[missed - 1], frames[missed])) < 0.75 * np.median(chirp.fits):
         return True
@@ -98,13 +98,16 @@ def bears_out(breaks: Breaks, place_of: np.ndarray, count: int) -> bool:
     )
     if len(breaks.places):
         return bool(again > max(0.6 * chirp.level, 1.1 * next_frame))
-    return bool(again > 0.4 * chirp.level or grid.shape[1] < 4 or chirp.level < 6 * chirp.signatures.chance)
+    return bool(again > 0.4 * chirp.level or chirp.level < 6 * chirp.signatures.chance)
 
 
 def whole_looks(breaks: Breaks, order: np.ndarray) -> tuple[np.ndarray, list[Finding]] | None:
     """The frames of each whole look, if the breaks come at even intervals. `order` has the spare frames too."""
-    for places in (breaks.changes, breaks.places):
-        if len(places) and (found := _cut(breaks.chirp, order, places, sure=len(places) == len(breaks.changes))):
+    both = (breaks.changes, breaks.places)
+    # In faint light, only some of the breaks show plainly that the speckle has changed.
+    even = [len(set(np.diff(places))) == 1 for places in both]
+    for places in both[::-1] if even == [False, True] else both:
+        if len(places) and (found := _cut(breaks.chirp, order, places, sure=2 * len(breaks.changes) > len(places))):
             return found
     return None
 

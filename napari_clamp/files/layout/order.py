@@ -181,7 +181,7 @@ def _left_over(breaks: Breaks, grid: np.ndarray, settings: Settings) -> list[Fin
     inside = (
         (look_of[before] == look_of[after]) & (look_of[after] >= 0) & (abs(frame_of[before] - frame_of[after]) == 1)
     )
-    if inside.any() and grid.shape[1] >= FEWEST_FRAMES:
+    if inside.any() and grid.shape[1] > FEWEST_FRAMES:
         looks, at = np.unique(look_of[after[inside]]), np.unique(np.maximum(frame_of[before], frame_of[after])[inside])
         seen = f"The speckle changes in mid-chirp in {listed('look', looks)}, at {listed('frame', at)}."
         cure = "Check --looks, and whether frames are missing or out of order."

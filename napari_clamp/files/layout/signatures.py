@@ -16,6 +16,7 @@ _BATCH = 32  # frames
 _WIDEST_SEARCH = 2048  # pixels
 _LOWEST_FRINGE = 0.04  # cycles per pixel
 _GLINT_CELLS = 48  # so many of the brightest cells weigh no more than the next
+_STILL = 0.3  # of the power
 _TINY = np.float32(1e-20)
 
 
@@ -29,6 +30,7 @@ class Signatures:
     amplitudes: np.ndarray  # (frame,), of the field; NaN where most pixels are not finite
     levels: np.ndarray  # (frame,), the mean count; 0 for complex data
     chance: float  # about how far a mean over the cells strays, for unrelated frames
+    stands_still: bool  # much of the field never changes
 
     def __len__(self) -> int:
         return len(self.phasors)
@@ -91,29 +93,28 @@ class _Cells:
         weights = np.minimum(power, power[min(_GLINT_CELLS, len(power) // 4)])
         self.weights = weights / weights.sum()
         first = np.arange(0, len(fields), 2)
-        trial = self.signatures(fields[:, self.chosen], np.zeros(len(fields)))
+        trial = self.signatures(fields[:, self.chosen], np.zeros(len(fields)), whole=False)
         self.steadiness = float(np.median(trial.likeness(first, first + 1)))
 
-    def signatures(self, fields: np.ndarray, levels: np.ndarray) -> Signatures:
-        amplitudes = abs(fields) @ self.weights
-        if len(fields) > 2 * _SAMPLED:
-            fields = self._without_fixed_pattern(fields, amplitudes > 0.3 * np.quantile(amplitudes, 0.8))
+    def signatures(self, fields: np.ndarray, levels: np.ndarray, whole: bool = True) -> Signatures:
+        amplitudes, share = abs(fields) @ self.weights, 0.0
+        if whole and (lit := amplitudes > 0.3 * np.quantile(amplitudes, 0.8)).sum() >= _SAMPLED:
+            pattern, share = self._fixed_pattern(fields[lit])
+            # It would pass for a surface at zero depth. If there is much of it, it may well be one.
+            fields = fields - pattern if share < _STILL else fields
         moduli = abs(fields) + np.float32(1e-12)
         typical = np.exp(np.log(moduli) @ self.weights)  # a geometric mean, which glints do not sway
         chance = float(np.sqrt(self.imager.oversampling * (self.weights**2).sum()))
-        intensities = (moduli / typical[:, None]) ** 2
-        return Signatures(fields * (1 / moduli), intensities, self.weights, amplitudes, levels, chance)
+        phasors, intensities = fields * (1 / moduli), (moduli / typical[:, None]) ** 2
+        return Signatures(phasors, intensities, self.weights, amplitudes, levels, chance, share >= _STILL)
 
-    def _without_fixed_pattern(self, fields: np.ndarray, lit: np.ndarray) -> np.ndarray:
-        """It would pass for a surface at zero depth. Unlike speckle, it is the same in both halves of the recording."""
-        if lit.sum() < 2:
-            return fields
-        early, late = (half.mean(0) for half in np.array_split(fields[lit], 2))
+    def _fixed_pattern(self, fields: np.ndarray) -> tuple[np.ndarray, float]:
+        """What is the same in both halves of the recording, as speckle is not, and its share of the power."""
+        early, late = (half.mean(0) for half in np.array_split(fields, 2))
         still = (early + late) / 2
-        shared, power = (float((a * b.conj()).real @ self.weights) for a, b in ((early, late), (still, still)))
-        if not 0 < shared < 0.2 * (abs(fields[lit][::4]) ** 2).mean(0) @ self.weights:
-            return fields  # there is none, or so much stands still that it is a surface
-        return fields - np.float32(shared / power) * still
+        shared = max(float((early * late.conj()).real @ self.weights), 0.0)
+        power, total = (float((abs(part) ** 2).mean(0) @ self.weights) + 1e-30 for part in (still[None], fields[::4]))
+        return shared / power * still, shared / total
 
 
 def _read(frames: Stored, numbers: np.ndarray, window: tuple[slice, ...]) -> np.ndarray:

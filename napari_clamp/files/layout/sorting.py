@@ -55,10 +55,10 @@ def numerical_order(chirp: Chirp, count: int | None) -> np.ndarray | None:
             order = (np.arange(0, total, length)[:, None] + places).ravel()
             jumps = np.diff(order) != 1
             jumps[length - 1 :: length] = False
-            if jumps.sum() < 2:
-                continue
             parted = np.setdiff1d(np.arange(total - 1), order[:-1][np.diff(order) == 1])
-            parted = parted[(parted + 1) % length > 0]
+            parted = parted[(parted + 1) % (count or length) > 0]
+            if min(jumps.sum(), len(parted)) < 2:
+                continue
             new, old = chirp.fit(order[:-1][jumps], order[1:][jumps]), chirp.fit(parted, parted + 1)
             scatter = np.median(abs(np.diff(chirp.fits)))
             clear = np.median(new) - np.median(old) > max(0.02, 4 * scatter / np.sqrt(min(len(new), 4)))

@@ -41,7 +41,7 @@ def repeated_frames(signatures: Signatures, lit: np.ndarray, count: int) -> np.n
     changes = np.sort(1 - abs(common[within]))
     changes = changes[: len(changes) - max(len(changes) // 8, 4) + 1].clip(1e-3)
     candidates = [copies]
-    if len(changes) > 12 and (gaps := changes[1:] / changes[:-1]).max() > 2:
+    if len(changes) > 12 and signatures.chance < 0.15 and (gaps := changes[1:] / changes[:-1]).max() > 2:
         noise, step = changes[np.flatnonzero(gaps > 2)[-1] :][:2]
         again = copies | within & (1 - abs(common) < 1.5 * noise)
         if 1 - Chirp(signatures, lit[np.append(True, ~again)]).level < 0.7 * step:

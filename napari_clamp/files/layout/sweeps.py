@@ -30,12 +30,16 @@ def reversed_looks(signatures: Signatures, grid: np.ndarray) -> np.ndarray:
     """Which looks run against the first, if they alternate, or else against the majority."""
     looks, count = grid.shape
     none, odd = np.zeros(looks, bool), np.arange(looks) % 2 == 1
-    if looks < 2 or count < 2:
+    # Beside a pattern that stands still, a piston would pass for relief.
+    if looks < 2 or count < 2 or signatures.stands_still:
         return none
     middle = grid[:, max(count - _MOST_STEPS, 0) // 2 :][:, : _MOST_STEPS + 1]
     means, common = zip(*(_summary(signatures, look) for look in middle), strict=True)
     agreed = agreement(np.array(means))
     np.fill_diagonal(agreed, 0)
+    # A few points have fewer grains of speckle than `chance` allows for, and then even two looks seem alike.
+    between = abs(signatures.steps(middle[:-1, :4], middle[1:, :4]) @ signatures.weights).mean()
+    chance = float(np.clip(between, signatures.chance, 2.5 * signatures.chance))
 
     def support(backward: np.ndarray) -> np.ndarray:
         signs = np.where(backward, -1, 1)
@@ -43,10 +47,10 @@ def reversed_looks(signatures: Signatures, grid: np.ndarray) -> np.ndarray:
 
     # The more looks alternate, the less likely it is that they do so by chance.
     across = agreed[np.ix_(odd, ~odd)]
-    if across.mean() < -_beyond_chance(signatures, across.size) and (support(odd) > 0).mean() > 0.85:
+    if across.mean() < -_beyond_chance(chance, across.size) and (support(odd) > 0).mean() > 0.85:
         return odd
     backward = agreed[abs(agreed).sum(1).argmax()] < 0
-    if support(backward).min() > max(0.25, _beyond_chance(signatures, looks - 1)):
+    if count >= 8 and support(backward).min() > max(0.3, _beyond_chance(chance, looks - 1)):
         return ~backward if backward.mean() > 0.5 else backward
     # A flat plate has no relief, and only a steady bench tells which way its phase turns.
     if (turns := _steady_turns(np.array(common))) is not None:
@@ -69,7 +73,7 @@ def is_chirp(signatures: Signatures, grid: np.ndarray) -> bool:
         agreed.append(agreement(np.array([mean_step(steps[: half - 1]), mean_step(steps[half:])]))[0, 1])
         common.append(steps @ np.sqrt(signatures.weights))
     turning = _steady_turns(np.array(common)) is not None
-    return turning or bool(np.median(agreed) > _beyond_chance(signatures, len(rows)))
+    return turning or bool(np.median(agreed) > _beyond_chance(signatures.chance, len(rows)))
 
 
 def _turning_point(signatures: Signatures, grid: np.ndarray) -> int | None:
@@ -99,9 +103,9 @@ def _turning_point(signatures: Signatures, grid: np.ndarray) -> int | None:
     return twice // 2 if retraced and clear else None
 
 
-def _beyond_chance(signatures: Signatures, pairs: int) -> float:
+def _beyond_chance(chance: float, pairs: int) -> float:
     """How far a mean agreement of this many pairs must be from zero."""
-    return float(np.clip(4 * signatures.chance / np.sqrt(pairs), 0.03, 0.8))
+    return float(np.clip(4 * chance / np.sqrt(pairs), 0.03, 0.8))
 
 
 def _summary(signatures: Signatures, look: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
