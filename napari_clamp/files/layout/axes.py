@@ -9,9 +9,7 @@ import numpy as np
 
 from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.files.layout import statistics
-from napari_clamp.files.layout.signatures import signatures_of
-from napari_clamp.files.layout.sorting import alike_from, neighbours
-from napari_clamp.files.layout.views import by_index, in_order
+from napari_clamp.files.layout.views import in_order
 from napari_clamp.files.lazy_array import Stored, describe
 
 SMALLEST_SIDE = 16  # an axis shorter than this is unlikely to be the side of a frame
@@ -195,11 +193,10 @@ def _looks_are_frames(stored: Stored, axes: str) -> bool:
     # MATLAB keeps a grey film as (y, x, 1, frame).
     if looks <= count or (count == 1 and axes != "yxtl") or min(sides) < SMALLEST_SIDE:
         return False
-    corner = np.arange(looks * count).reshape(looks, count)[:9, :9]
-    signatures, grid = signatures_of(by_index(frames, corner)), np.arange(corner.size).reshape(corner.shape)
-    least = max(alike_from(signatures), 0.06)
-    along_frames = max(neighbours(signatures, grid), 0) if count > 1 else least
-    return neighbours(signatures, grid.T) > least + 2 * along_frames
+    if count == 1:
+        return bool(np.median(statistics.likeness(frames, 0, most=9)) > 2 * statistics.ALIKE)
+    along_looks, along_frames = (np.median(statistics.likeness(frames, axis, most=9)) for axis in (0, 1))
+    return bool(along_looks > statistics.ALIKE + 2 * max(along_frames, 0))
 
 
 def _ask(stored: Stored, name: str, options: list[str]) -> AmbiguousInputError:

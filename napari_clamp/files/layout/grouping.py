@@ -50,6 +50,8 @@ def _break_places(chirp: Chirp) -> np.ndarray:
     # A scene of a few points has fewer grains of speckle than `chance` allows for, and shows it here.
     scatter = float(drops[~low].std()) if (~low).sum() > 2 else chance
     plain = np.flatnonzero(low & (drops > max(3 * chance, 5 * scatter)) & chirp.is_clear)
+    if len(plain) > 2 and np.ptp(np.diff([-1, *plain, len(fits)])) == 0:
+        return plain + 1
     even = _even_dips(fits, max(scatter, 0.3 * chance))
     if len(even) and len(others := np.setdiff1d(plain, even)) <= len(even) // 3:
         return np.union1d(even, others) + 1

@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_clamp.errors import AmbiguousInputError, InputError
+from napari_clamp.files.layout import statistics
 from napari_clamp.files.layout.axes import SMALLEST_SIDE
 from napari_clamp.files.layout.findings import Finding, counted, listed
 from napari_clamp.files.layout.order import FEWEST_FRAMES, Order, find_order
@@ -36,7 +37,7 @@ def arrange(frames: Stored, axes: str, settings: Settings, name: str) -> tuple[S
         cure = f"They were read as one look all the same. To sort them, use --looks {len(grid)}."
         return frames, [f"{findings[0].seen} {cure}"]
     if undivided:
-        notes.append(_one_look(order, total, settings, name))
+        notes.append(_one_look(frames, order, settings, name))
     if grid is not None and order.swapped:
         right = axes.translate(str.maketrans("lt", "tl", "-"))
         seen = f"The look and frame axes are swapped: the speckle shows {_looks_of(grid)}."
@@ -72,9 +73,17 @@ def arrange(frames: Stored, axes: str, settings: Settings, name: str) -> tuple[S
     return frames if stated in (None, stored) else split_looks(frames, stated or 1), notes
 
 
-def _one_look(order: Order, total: int, settings: Settings, name: str) -> str:
+def _one_look(stack: Stored, order: Order, settings: Settings, name: str) -> str:
     """The note for a flat stack that may be read as one look. Any other is asked about."""
-    looks = None if order.grid is None else len(order.grid)
+    total, looks = stack.shape[1], None if order.grid is None else len(order.grid)
+    if (
+        not looks
+        and not order.changes
+        and SHORT_STACK < total <= LONGEST_LOOK
+        and min(stack.shape[2:]) >= SMALLEST_SIDE
+    ):
+        alike = statistics.likeness(stack, 1)
+        looks = 1 if np.median(alike) > 2 * statistics.ALIKE and alike.min() > np.median(alike) / 2 else None
     whole = not any(finding.kind == "partial" for finding in order.findings)
     if looks == 1 and whole and total <= LONGEST_LOOK:
         return f"The {total} frames share their speckle, so they were read as one look. If not, set --looks."

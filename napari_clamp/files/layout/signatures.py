@@ -16,7 +16,7 @@ _BATCH = 32  # frames
 _WIDEST_SEARCH = 2048  # pixels
 _LOWEST_FRINGE = 0.04  # cycles per pixel
 _GLINT_CELLS = 48  # so many of the brightest cells weigh no more than the next
-_STILL = 0.3  # of the power
+_STILL = 0.15  # how alike a cell's phase is in both halves of the recording
 _TINY = np.float32(1e-20)
 
 
@@ -58,7 +58,7 @@ def signatures_of(frames: Stored) -> Signatures:
     total = frames.shape[0] * frames.shape[1]
     starts = np.unique(np.linspace(0, max(total - 2, 0), _SAMPLED).astype(int))
     pairs = np.stack([starts, np.minimum(starts + 1, total - 1)], 1).ravel()
-    window = _window(frames, starts[len(starts) // 6 :: 4], 256 if total <= 128 else 128 if total <= 2048 else 64)
+    window = _window(frames, starts[len(starts) // 6 :: 4], _side(total))
 
     sample = _read(frames, pairs, window)
     cleaned = _cleaner(sample)
@@ -97,28 +97,27 @@ class _Cells:
         self.steadiness = float(np.median(trial.likeness(first, first + 1)))
 
     def signatures(self, fields: np.ndarray, levels: np.ndarray, whole: bool = True) -> Signatures:
-        amplitudes, share = abs(fields) @ self.weights, 0.0
-        if whole and (lit := amplitudes > 0.3 * np.quantile(amplitudes, 0.8)).sum() >= _SAMPLED:
-            pattern, share = self._fixed_pattern(fields[lit])
-            # It would pass for a surface at zero depth. If there is much of it, it may well be one.
-            fields = fields - pattern if share < _STILL else fields
         moduli = abs(fields) + np.float32(1e-12)
-        typical = np.exp(np.log(moduli) @ self.weights)  # a geometric mean, which glints do not sway
-        chance = float(np.sqrt(self.imager.oversampling * (self.weights**2).sum()))
-        phasors, intensities = fields * (1 / moduli), (moduli / typical[:, None]) ** 2
-        return Signatures(phasors, intensities, self.weights, amplitudes, levels, chance, share >= _STILL)
-
-    def _fixed_pattern(self, fields: np.ndarray) -> tuple[np.ndarray, float]:
-        """What is the same in both halves of the recording, as speckle is not, and its share of the power."""
-        early, late = (half.mean(0) for half in np.array_split(fields, 2))
-        still = (early + late) / 2
-        shared = max(float((early * late.conj()).real @ self.weights), 0.0)
-        power, total = (float((abs(part) ** 2).mean(0) @ self.weights) + 1e-30 for part in (still[None], fields[::4]))
-        return shared / power * still, shared / total
+        phasors, weights, amplitudes = fields * (1 / moduli), self.weights, moduli @ self.weights
+        stands_still = False
+        if whole and (lit := amplitudes > 0.3 * np.quantile(amplitudes, 0.8)).sum() >= _SAMPLED:
+            # The camera's fixed pattern is no part of the scene. If most cells stand still, they are a surface.
+            early, late = (half.mean(0) for half in np.array_split(phasors[lit], 2))
+            moving = weights * ((early * late.conj()).real < _STILL)
+            stands_still = bool(moving.sum() < 0.5)
+            weights = weights if stands_still else moving / moving.sum()
+        typical = np.exp(np.log(moduli) @ weights)  # a geometric mean, which glints do not sway
+        chance = float(np.sqrt(self.imager.oversampling * (weights**2).sum()))
+        return Signatures(phasors, (moduli / typical[:, None]) ** 2, weights, amplitudes, levels, chance, stands_still)
 
 
 def _read(frames: Stored, numbers: np.ndarray, window: tuple[slice, ...]) -> np.ndarray:
     return by_index(frames, numbers[None]).read((slice(0, 1), slice(None), *window))[0]
+
+
+def _side(total: int) -> int:
+    """Of the window, which is smaller where there are more frames to pay for."""
+    return next((side for most, side in ((64, 256), (256, 128), (2048, 96)) if total <= most), 64)
 
 
 def _window(frames: Stored, numbers: np.ndarray, side: int) -> tuple[slice, ...]:
