@@ -98,6 +98,9 @@ def _places(output: Path) -> tuple[Path, Path]:
 
 def _was_made_from(result: Result, recording: Recording) -> bool:
     try:
+        if recording.source and recording.settings.mend_order != result.settings.mend_order:
+            # The hash is that of the frames as they were read then.
+            recording = files.load(recording.source, recording.settings.replace(mend_order=result.settings.mend_order))
         # With the result's own settings, as the hash of a very large recording covers only the pixels in use.
         return Frames(recording, result.settings).input_hash() == result.input_hash
     except InputError:

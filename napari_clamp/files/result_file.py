@@ -106,7 +106,8 @@ def _opened(path: Path) -> Iterator[Any]:
 
 def _settings(file: Any) -> tuple[Settings, list[str]]:
     """Settings that the file lacks take their defaults. Those that only a later release knows are left out."""
-    stored = read_json(file, "settings")
+    # A result from before frames were mended holds the hash of the frames as they are stored.
+    stored = {"mend_order": False} | read_json(file, "settings")
     if figures := stored.get("instrument"):
         stored["instrument"] = {name: value for name, value in figures.items() if name in Instrument.model_fields}
     settings, unknown = Settings(), []

@@ -121,11 +121,13 @@ def test_arrays_that_are_no_recording(tmp_path, array, message):
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
-@pytest.mark.parametrize("cure", [{"skip_looks": (1,)}, {"skip_frames": (5,)}, {"crop": (8, 40, 0, 48)}])
-def test_a_nan_is_located_and_can_be_left_out(holograms, value, cure):
+@pytest.mark.parametrize("cure", [{"skip_looks": (1,)}, {"skip_frames": (5,)}, {"crop": (20, 40, 0, 48)}])
+def test_a_frame_that_is_mostly_nan_is_located_and_can_be_left_out(holograms, value, cure):
     frames = holograms.astype(np.float32)
-    frames[1, 5, 2, 30] = value
-    with pytest.raises(InputError, match=r"NaN.*look 1, frame 5, at y = 2, x = 30"):
+    frames[:, :, 2, 30] = value
+    assert recording_from_array(frames).frames.shape == frames.shape
+    frames[1, 5, :22] = value
+    with pytest.raises(InputError, match=r"NaN.*look 1, frame 5"):
         recording_from_array(frames)
     assert recording_from_array(frames, Settings(**cure)).frames.shape == frames.shape
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.files.layout import statistics
-from napari_clamp.files.layout.axes import SMALLEST_SIDE
+from napari_clamp.files.layout.axes import SMALLEST_SIDE, spelled_axes
 from napari_clamp.files.layout.findings import Finding, counted, listed
 from napari_clamp.files.layout.order import FEWEST_FRAMES, Order, find_order
 from napari_clamp.files.layout.signatures import signatures_of
@@ -25,84 +25,92 @@ def arrange(frames: Stored, axes: str, settings: Settings, name: str) -> tuple[S
     stored, count = frames.shape[:2]
     total, stated = stored * count, settings.looks
     undivided = "n" in axes and stated is None and count > 1
-    claimed = None if undivided else stored if stored > 1 else stated or 1
-    order = Order(None)
+    order, notes = Order(None), []
     if FEWEST_FRAMES <= total <= MOST_EXAMINED and min(frames.shape[2:]) >= SMALLEST_SIDE:
-        order = find_order(signatures_of(frames), claimed, stored > 1, settings)
-    grid, findings, notes = order.grid, list(order.findings), []
-    mending = settings.mend_order and grid is not None
-
-    if undivided and grid is not None and total <= SHORT_STACK and any(f.kind == "interleaved" for f in findings):
-        # One look of evenly spaced sheets is just the same, so a short stack is still read as one.
-        cure = f"They were read as one look all the same. To sort them, use --looks {len(grid)}."
-        return frames, [f"{findings[0].seen} {cure}"]
+        signatures, claimed = signatures_of(frames), stored if stored > 1 else stated or 1
+        order = find_order(signatures, None if undivided else claimed, stored > 1, settings)
+        if undivided and order.grid is None and not order.changes and total <= SHORT_STACK:
+            # Dark and repeated frames show even where the speckle tells nothing.
+            notes.append(_one_look(frames, order, settings, name))
+            order, undivided = find_order(signatures, 1, False, settings), False
     if undivided:
         notes.append(_one_look(frames, order, settings, name))
-    if grid is not None and order.swapped:
-        right = axes.translate(str.maketrans("lt", "tl", "-"))
-        seen = f"The look and frame axes are swapped: the speckle shows {_looks_of(grid)}."
-        swap = Finding(seen, "They were exchanged. If that is wrong, set --axes.", f"Read it with --axes {right}.")
-        if settings.axes is not None and len(settings.axes) > 3:
-            mending, findings = False, []
-        findings.insert(0, swap)
-    elif grid is not None and len(grid) != (claimed or 1) and stated is None:
-        seen = f"The speckle shows {_looks_of(grid)}, not {claimed or 1} of {count}."
-        if stored == 1:
-            # One look is what the user said, by naming no axis for looks.
-            mending, findings = False, [Finding(seen, cure=f"Read it with --looks {len(grid)}.")]
-        elif grid.shape[1] != count and not any(finding.mend for finding in findings):
-            findings.insert(0, Finding(seen, "The frames were regrouped."))
-    if grid is not None and stated not in (None, len(grid)) and not (order.swapped and not mending):
-        seen = f"The speckle shows {_looks_of(grid)}, not {stated}."
-        causes = "".join(f"{finding.seen} " for finding in findings if finding.mend)
-        possible = stated == stored or (stored == 1 and total % (stated or 1) == 0)
-        if mending and (possible or stored == 1 or len(grid) != stored):
-            keep = f", or keep {stated} with --no-mend-order" if possible else ""
-            uneven = "" if possible or stored > 1 else f"Its {total} frames do not divide into {stated} looks. "
-            raise AmbiguousInputError(
-                f"{name}: {uneven}{causes}{seen} Read it with --looks {len(grid)}{keep}.", "looks", [str(len(grid))]
-            )
-        findings.append(Finding(seen, cure=f"Read it with --looks {len(grid)}."))
-    notes += [finding.note(mending) for finding in findings]
 
-    if grid is not None and mending and stated in (None, len(grid)):
-        if not np.array_equal(grid.ravel(), np.arange(total)) or stored not in (1, len(grid)):
+    if (grid := order.grid) is not None:
+        mending, findings = _weigh(order, grid, frames.shape, axes, settings, name)
+        if not mending and any(finding.mend for finding in findings):
+            findings = [finding for finding in findings if finding.mend]  # the others count frames as if mended
+        notes += [finding.note(mending) for finding in findings]
+        if mending and (stored not in (1, len(grid)) or not np.array_equal(grid.ravel(), np.arange(total))):
             return by_index(frames, grid), notes
     if stated is not None:
         _check_looks(stated, frames.shape, order, name)
-    return frames if stated in (None, stored) else split_looks(frames, stated or 1), notes
+    return frames if stated is None or stated == stored else split_looks(frames, stated), notes
+
+
+def _weigh(
+    order: Order, grid: np.ndarray, shape: tuple[int, ...], axes: str, settings: Settings, name: str
+) -> tuple[bool, list[Finding]]:
+    """Whether to mend, and what to say. What the user has said is obeyed or refused, and never overruled."""
+    stored, stated, findings = shape[0], settings.looks, list(order.findings)
+    shown = f"{counted(len(grid), 'look')} of {grid.shape[1]} frames"
+    cure = f"Read it with --looks {len(grid)}."
+    if order.swapped:
+        seen = f"The look and frame axes are swapped: the speckle shows {shown}."
+        right = f"Read it with --axes {axes.translate(str.maketrans('lt', 'tl', '-'))}."
+        findings.insert(0, Finding(seen, "They were exchanged. If that is wrong, set --axes.", right))
+        if {"l", "t"} & set(spelled_axes(settings.axes or "") or ""):
+            return False, findings[:1]
+    if stated is None and len(grid) != stored and not order.swapped:
+        seen = f"The speckle shows {shown}, not {stored}."
+        if stored == 1:
+            causes = "".join(f"{finding.seen} " for finding in findings if finding.mend)
+            return False, [Finding(causes + seen, cure=cure)]
+        findings.append(Finding(seen, "The recording was read that way."))
+    if stated not in (None, len(grid)):
+        seen = "".join(f"{finding.seen} " for finding in findings if finding.mend)
+        seen += f"The speckle shows {shown}, not {stated}."
+        possible = stated == stored or (stored == 1 and shape[1] % stated == 0)
+        if settings.mend_order and (stored == 1 or len(grid) != stored):
+            uneven = "" if possible or stored > 1 else f"its {shape[1]} frames do not divide into {stated} looks. "
+            keep = f" To keep {stated} all the same, add --no-mend-order." if possible else ""
+            raise AmbiguousInputError(f"{name}: {uneven}{seen} {cure}{keep}", "looks", [str(len(grid))])
+        return False, [Finding(seen, cure=cure)]
+    return settings.mend_order, findings
 
 
 def _one_look(stack: Stored, order: Order, settings: Settings, name: str) -> str:
     """The note for a flat stack that may be read as one look. Any other is asked about."""
-    total, looks = stack.shape[1], None if order.grid is None else len(order.grid)
-    if (
-        not looks
-        and not order.changes
-        and SHORT_STACK < total <= LONGEST_LOOK
-        and min(stack.shape[2:]) >= SMALLEST_SIDE
-    ):
-        alike = statistics.likeness(stack, 1)
-        looks = 1 if np.median(alike) > 2 * statistics.ALIKE and alike.min() > np.median(alike) / 2 else None
-    whole = not any(finding.kind == "partial" for finding in order.findings)
-    if looks == 1 and whole and total <= LONGEST_LOOK:
-        return f"The {total} frames share their speckle, so they were read as one look. If not, set --looks."
-    if not looks and not order.changes and total <= SHORT_STACK:
+    total, looks = stack.shape[1], 0 if order.grid is None else len(order.grid)
+    kinds, untold = {finding.kind for finding in order.findings}, not looks and not order.changes
+    if untold and total <= SHORT_STACK:
         return f"Nothing tells how many looks the {total} frames hold, so they were read as one. If not, set --looks."
+    if total <= LONGEST_LOOK and ((looks == 1 and "partial" not in kinds) or (untold and _seems_alike(stack))):
+        return f"The {total} frames share their speckle, so they were read as one look. If not, set --looks."
     hint, choices = _uneven(order), _divisors(total)
-    if not settings.mend_order and (looks or order.changes) and total <= LONGEST_LOOK:
+    # One look of evenly spaced sheets is just like looks that take turns.
+    doubtful = "interleaved" in kinds and total <= SHORT_STACK
+    if doubtful or (not settings.mend_order and not untold and total <= LONGEST_LOOK):
         return f"The {total} frames were read as one look. If not, set --looks.{hint}"
-    if order.grid is not None and looks and (looks > 1 or not whole):
+    if order.grid is not None and (looks > 1 or "partial" in kinds):
         # Only a hint: a knock to the target changes the speckle too, and correlated looks hardly do.
         causes = "".join(f" {finding.seen}" for finding in order.findings if finding.mend)
-        hint = f"{causes} A look seems to have {order.grid.shape[1]} frames, which suggests --looks {looks}."
+        every = "A look seems to have" if causes else "The speckle changes every"
+        hint = f"{causes} {every} {order.grid.shape[1]} frames, which suggests --looks {looks}."
         choices = [looks, *(choice for choice in choices if choice != looks)]
-    divides = "" if looks and total % looks else f", where N divides {total}"
+    rule = "" if order.grid is not None and order.grid.size != total else f", where N divides {total}"
     raise AmbiguousInputError(
-        f"{name}: holds {total} frames, and does not say how many looks they are. Say so with --looks N{divides}.{hint}",
+        f"{name}: holds {total} frames, and does not say how many looks they are. Say so with --looks N{rule}.{hint}",
         "looks",
         list(map(str, choices)),
     )
+
+
+def _seems_alike(stack: Stored) -> bool:
+    if min(stack.shape[2:]) < SMALLEST_SIDE:
+        return False
+    alike = statistics.likeness(stack, 1)
+    return bool(2 * statistics.ALIKE < np.median(alike) < 2 * alike.min())
 
 
 def _check_looks(looks: int, shape: tuple[int, ...], order: Order, name: str) -> None:
@@ -110,15 +118,11 @@ def _check_looks(looks: int, shape: tuple[int, ...], order: Order, name: str) ->
     if shape[0] not in (1, looks):
         raise InputError(f"{name}: already holds {shape[0]} looks, not {looks}. Leave --looks out, or set --axes.")
     if shape[0] == 1 and shape[1] % looks:
-        causes = "".join(f" {finding.note(False)}" for finding in order.findings if finding.mend)
+        causes = "".join(f" {finding.seen}" for finding in order.findings if finding.mend)
         raise InputError(
             f"{name}: its {shape[1]} frames do not divide into {looks} looks. "
             f"--looks may be {', '.join(map(str, _divisors(shape[1])))}.{causes}{_uneven(order)}"
         )
-
-
-def _looks_of(grid: np.ndarray) -> str:
-    return f"{counted(len(grid), 'look')} of {grid.shape[1]} frames"
 
 
 def _uneven(order: Order) -> str:

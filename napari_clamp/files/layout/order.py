@@ -8,7 +8,7 @@ from napari_clamp.files.layout import sorting
 from napari_clamp.files.layout.findings import Finding, counted, listed
 from napari_clamp.files.layout.grouping import Breaks, bears_out, whole_looks
 from napari_clamp.files.layout.signatures import Signatures
-from napari_clamp.files.layout.spare_frames import copied_looks, dark_frames, repeated_frames
+from napari_clamp.files.layout.spare_frames import copied_looks, dark_frames, padding, repeated_frames
 from napari_clamp.files.layout.steps import Chirp
 from napari_clamp.files.layout.sweeps import is_chirp, one_way
 from napari_clamp.settings import Settings
@@ -29,6 +29,12 @@ def find_order(signatures: Signatures, looks: int | None, on_axes: bool, setting
     count = total // looks if looks and total % looks == 0 else None
     dark = dark_frames(signatures)
     lit = ~dark & ~np.isnan(signatures.amplitudes)
+    dark &= ~padding(signatures, count or total)
+    if count == 1:
+        # Single frames may be alike in many ways, so only the steps of several whole chirps speak against them.
+        chirps = find_order(signatures, None, False, settings)
+        if chirps.grid is not None and len(chirps.grid) > 1 and is_chirp(signatures, chirps.grid):
+            return chirps
     if count == 1 or lit.sum() < FEWEST_FRAMES:
         grid = np.arange(total).reshape(-1, count) if count else None
         return Order(grid, () if grid is None else tuple(_stand_ins(grid, dark, np.zeros_like(dark), settings)))
@@ -71,7 +77,12 @@ def _sorted(
             table = stored.reshape(-1, turns)
             after, swapped = breaks_of(order := table.T.ravel()), on_axes and turns == count
             if after.confirm(order, len(table)):
-                found = is_chirp(signatures, table.T) or sorting.runs_down(signatures, table)
+                # Every few frames of one chirp make a chirp too.
+                closer = sorting.neighbours(signatures, table.T) > sorting.neighbours(signatures, table)
+                found = is_chirp(signatures, table.T) and (
+                    closer or not is_chirp(signatures, stored.reshape(-1, count))
+                )
+                found = found or sorting.runs_down(signatures, table)
             else:
                 better = swapped or after.chirp.level > 1.3 * breaks.chirp.level
                 found = better and after.allow(order, len(table)) and sorting.runs_down(signatures, table)
@@ -135,9 +146,7 @@ def _without_spares(chirp: Chirp, grid: np.ndarray, spare: np.ndarray, settings:
     spares = spare[grid]
     if not spares.any() or np.ptp(spares.sum(1)) or spares.all():
         return grid
-    # Empty frames are padding, and frames that are skipped already must keep their numbers.
-    empty = (chirp.signatures.amplitudes[grid[spares]] < 1e-9).all() and not chirp.signatures.levels.any()
-    if (empty and spares.mean() >= 0.2) or set(np.nonzero(spares)[1]) <= set(settings.skip_frames):
+    if set(np.nonzero(spares)[1]) <= set(settings.skip_frames):  # they must keep their numbers
         return grid
     kept = grid[~spares].reshape(len(grid), -1)
     gaps = np.diff(np.nonzero(~spares)[1].reshape(kept.shape))
@@ -186,7 +195,8 @@ def _left_over(breaks: Breaks, grid: np.ndarray, settings: Settings) -> list[Fin
         seen = f"The speckle changes in mid-chirp in {listed('look', looks)}, at {listed('frame', at)}."
         cure = "Check --looks, and whether frames are missing or out of order."
         if len(looks) <= len(grid) / 2:
-            cure = f"Frames may be missing there, or the target moved: use {_flag('--skip-looks', looks, settings.skip_looks)}."
+            skip = _flag("--skip-looks", looks, settings.skip_looks)
+            cure = f"Frames may be missing there, or the target may have moved. Leave that out with {skip}."
         findings.append(Finding(seen, cure=cure))
     return findings
 

@@ -6,6 +6,7 @@ from napari_clamp.files.layout.signatures import Signatures
 from napari_clamp.files.layout.steps import Chirp
 
 _DARK = 0.3  # of the usual brightness
+_LEAST_PADDING = 0.2  # of a look
 _LONGEST_DWELL = 8  # frames at one frequency
 
 
@@ -30,6 +31,12 @@ def dark_frames(signatures: Signatures) -> np.ndarray:
     return dark
 
 
+def padding(signatures: Signatures, count: int) -> np.ndarray:
+    """Empty frames of pupil data, at the same places in every look of `count`. Demodulation knows them."""
+    empty = (signatures.amplitudes < 1e-9).reshape(-1, count).all(0)
+    return np.resize(empty & (empty.mean() >= _LEAST_PADDING) & (not signatures.levels.any()), len(signatures))
+
+
 def repeated_frames(signatures: Signatures, lit: np.ndarray, count: int) -> np.ndarray:
     """Which of the frames `lit` show the frequency of the one before again. A look is at most `count` frames."""
     repeats = np.zeros(len(signatures), bool)
@@ -37,21 +44,32 @@ def repeated_frames(signatures: Signatures, lit: np.ndarray, count: int) -> np.n
     alike = signatures.likeness(lit[:-1], lit[1:])
     copies = (abs(1 - common) < 1e-4) & (alike > 0.999)
     within = alike > max(0.5 * np.quantile(alike, 0.3), 3 * signatures.chance)
-    # A second exposure differs only by noise, so there is a gap between its change and that of a true step.
-    changes = np.sort(1 - abs(common[within]))
-    changes = changes[: len(changes) - max(len(changes) // 8, 4) + 1].clip(1e-3)
     candidates = [copies]
-    if len(changes) > 12 and signatures.chance < 0.15 and (gaps := changes[1:] / changes[:-1]).max() > 2:
-        noise, step = changes[np.flatnonzero(gaps > 2)[-1] :][:2]
-        again = copies | within & (1 - abs(common) < 1.5 * noise)
-        if 1 - Chirp(signatures, lit[np.append(True, ~again)]).level < 0.7 * step:
-            candidates.insert(0, again)
+    if (again := _second_exposures(signatures, lit, 1 - abs(common), within & ~copies)) is not None:
+        candidates.insert(0, copies | again)
     for same in candidates:
         # With a flat plate at zero depth, a whole look is one picture.
         if same.any() and max(map(len, runs(same))) < min(_LONGEST_DWELL, count // 3):
             repeats[lit[1:][same]] = True
             break
     return repeats
+
+
+def _second_exposures(
+    signatures: Signatures, lit: np.ndarray, change: np.ndarray, within: np.ndarray
+) -> np.ndarray | None:
+    """They differ only by noise, so there is a gap between their `change` and that of the true steps."""
+    ranked = np.sort(change[within]).clip(1e-3)
+    ranked = ranked[: len(ranked) - max(len(ranked) // 8, 4) + 1]
+    if len(ranked) <= 12 or signatures.chance > 0.15:
+        return None
+    split = int((ranked[1:] / ranked[:-1]).argmax()) + 1
+    noise, steps = ranked[:split], ranked[split:]
+    if steps[0] < 1.4 * noise[-1] or np.median(steps) < 2.5 * np.median(noise):
+        return None
+    again = within & (change < steps[0])
+    # What the true steps change, the scene's relief must explain.
+    return again if 1 - Chirp(signatures, lit[np.append(True, ~again)]).level < 0.7 * steps[0] else None
 
 
 def copied_looks(signatures: Signatures, grid: np.ndarray) -> list[int]:
