@@ -84,6 +84,8 @@ def bears_out(breaks: Breaks, place_of: np.ndarray, count: int) -> bool:
         lengths = np.diff([0, *breaks.places, len(looks)])
         return len(ends) > 0 and len(missed) <= len(ends) // 4 and (np.ptp(lengths) > 0 or lengths[0] < 2)
     frames = chirp.sequence
+    if np.ptp(np.diff([0, *breaks.places, len(frames)])):
+        return True  # the ends of some looks are too faint to show
     if count < 4 or not chirp.is_clear or 2 * len(missed) <= len(ends) or len(frames) % len(np.unique(looks)):
         return True
     if np.median(chirp.fit(frames[missed - 1], frames[missed])) < 0.75 * np.median(chirp.fits):

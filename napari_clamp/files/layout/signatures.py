@@ -157,7 +157,7 @@ def _cleaner(sample: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         if block.dtype.kind in "fc":
             values[~np.isfinite(values)] = 0 if is_complex else (low + high) / 2 / scale
         if is_complex:
-            values[abs(values) > 1e6] = 0
+            values[np.abs(values) > 1e6] = 0
             return values
         return values.clip(low / scale - reach, high / scale + reach, out=values)
 

@@ -79,7 +79,7 @@ def is_chirp(signatures: Signatures, grid: np.ndarray) -> bool:
 def _turning_point(signatures: Signatures, grid: np.ndarray) -> int | None:
     """The frame after which every look retraces its steps, so that frames on either side show the same field."""
     count = grid.shape[1]
-    if not 2 * _SHORTEST_LEG < count <= _LONGEST_LOOK:
+    if signatures.stands_still or not 2 * _SHORTEST_LEG < count <= _LONGEST_LOOK:
         return None
     looks = grid[np.unique(np.linspace(0, len(grid) - 1, _MOST_LOOKS if count <= 256 else 1).astype(int))]
     fields = signatures.phasors[looks] * np.sqrt(signatures.weights)
