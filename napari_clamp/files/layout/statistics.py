@@ -1,7 +1,5 @@
 """What the values themselves tell of an array's axes."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from napari_clamp.files.lazy_array import Stored
@@ -10,13 +8,6 @@ from napari_clamp.files.lazy_array import Stored
 ALIKE = 0.06
 _WINDOW = 256
 _LOWEST_FRINGE = 0.04  # cycles per pixel
-
-
-class Looks(NamedTuple):
-    """What a flat stack's speckle says: how many looks, or else the frames at which it changes, if any."""
-
-    number: int | None
-    changes: tuple[int, ...] = ()
 
 
 def centred(length: int, most: int) -> slice:
@@ -44,6 +35,7 @@ def likeness(frames: Stored, along: int, most: int | None = None) -> np.ndarray:
     """How alike each frame's speckle is to the next one's, along the first or second axis of (look, frame, y, x).
 
     For independent speckle, a / (a + b) is uniform whatever the scene, which gives 0. The same speckle gives 1.
+    This quick guess decides how saved results were read, so it must not change. `signatures` checks it afterwards.
     """
     count = min(frames.shape[along], most or frames.shape[along])
     window = [centred(length, _WINDOW) for length in frames.shape[2:]]
@@ -62,36 +54,6 @@ def likeness(frames: Stored, along: int, most: int | None = None) -> np.ndarray:
         speckle /= speckle.mean((1, 2), keepdims=True) + 1e-30
         values.append(1 - abs(np.diff(speckle, axis=0)).mean((1, 2)))
     return np.concatenate(values) if speckle.any() else np.zeros(count - 1)
-
-
-def count_looks(alike: np.ndarray) -> Looks:
-    """Read the looks off the `likeness` of a flat stack. A new look is one sharp drop, at even intervals."""
-    total = len(alike) + 1
-    for frames in (size for size in range(2, total) if total % size == 0):
-        between = np.arange(1, total) % frames == 0
-        drops = _drops(alike, alike[~between])
-        if drops is not None and drops[between].all() and not (_lone(drops) & ~between).any():
-            return Looks(total // frames)
-    drops = _drops(alike, alike)
-    if drops is None:
-        return Looks(None)
-    # Two drops in a row are one bad frame, and so is a drop at either end.
-    changes = tuple(int(place) + 1 for place in np.flatnonzero(_lone(drops)) if 0 < place < total - 2)
-    return Looks(None if changes else 1, changes)
-
-
-def _drops(alike: np.ndarray, within_looks: np.ndarray) -> np.ndarray | None:
-    """Where the likeness falls well under its level within a look. None if that level could be chance."""
-    level = np.median(within_looks)
-    spread = 1.5 * np.median(abs(within_looks - level))
-    if level < max(2 * ALIKE, 8 * spread):
-        return None
-    return alike < level - min(max(0.3 * level, 5 * spread), level / 2)
-
-
-def _lone(drops: np.ndarray) -> np.ndarray:
-    padded = np.pad(drops, 1)
-    return drops & ~padded[:-2] & ~padded[2:]
 
 
 def _one_sideband(power: np.ndarray) -> np.ndarray:
