@@ -3,6 +3,7 @@
 Each result says what it was made from and how, so the results are the only record of what is finished.
 """
 
+import math
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -130,8 +131,12 @@ def _finished(job: Job, measurement: Measurement) -> Result | None:
         result = files.load_result(job.result)
     except InputError:
         return None
-    made_with = result.input_hash, result.instrument, result.settings, result.software_version
+    # Whether the frames were mended shows in their hash, and whether they were corrected in their noise.
+    settings = result.settings.replace(mend_order=job.settings.mend_order)
+    made_with = result.input_hash, result.instrument, settings, result.software_version
     wanted = measurement.input_hash, measurement.instrument, advice.suited(job.settings, measurement)[0], __version__
+    if not math.isclose(result.noise_variance, measurement.noise_variance, rel_tol=1e-3):
+        return None
     others = (Path(file) for name in FILE_SETTINGS if (file := getattr(job.settings, name)))
     return result if made_with == wanted and not any(_is_stale(job.result, file) for file in others) else None
 

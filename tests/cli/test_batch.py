@@ -1,12 +1,14 @@
 import csv
 import json
 import os
+import shutil
 import socket
 import sys
 import threading
 import time
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -86,6 +88,19 @@ def test_work_is_redone_when_the_input_the_instrument_or_the_settings_change_or_
     cli(*words, "--q", 1)
     assert summary("status") == ["done"] * 4
     assert summary("output") == ["a.clamp", "b.clamp", "c.clamp", "d.clamp"]
+
+
+def test_a_batch_of_the_first_release_resumes_and_redoes_only_what_is_now_corrected(cli, tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "files" / "versions" / "batch-1", tmp_path, dirs_exist_ok=True)
+    Path("results").rename("out")
+    for name in ("sound", "stuck"):  # as if it had been run here
+        with h5py.File(f"out/{name}.clamp", "r+") as file:
+            origin = json.loads(file.attrs["origin"]) | {"source": str(tmp_path / f"{name}.npy")}
+            file.attrs["origin"] = json.dumps(origin)
+    cli("batch", "sound.npy", "stuck.npy", "-o", "out", *AVERAGE, "--q", 1)
+    assert summary("status") == ["skipped", "done"]
+    assert summary("output") == ["sound.clamp", "stuck.clamp"]
+    assert clamp.load_result("out/stuck.clamp").setup.bad_pixels == 2
 
 
 def test_a_missing_or_outdated_export_is_made_from_the_finished_result(cli, save):
