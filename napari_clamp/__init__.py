@@ -7,12 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_clamp.config.instrument import Instrument
+    from napari_clamp.config.settings import Settings
     from napari_clamp.errors import ClampError, InputError
     from napari_clamp.files import load_result, load_settings
-    from napari_clamp.instrument import Instrument
     from napari_clamp.model import Recording, Result
     from napari_clamp.pipeline.api import load, reconstruct, save
-    from napari_clamp.settings import Settings
     from napari_clamp.simulation import sample
     from napari_clamp.solver.mace import MajorizedMACE
 

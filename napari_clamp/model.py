@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from napari_clamp.instrument import Instrument
-from napari_clamp.settings import Plane, Settings
+from napari_clamp.config.instrument import Instrument
+from napari_clamp.config.settings import Plane, Settings
 
 
 class Pupil(NamedTuple):

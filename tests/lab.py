@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.model import Recording
 from napari_clamp.pipeline.measurement import measure
-from napari_clamp.settings import Settings
 
 
 def scene(kind, shape, frames, rng):

@@ -32,7 +32,7 @@ def test_the_wheel_is_whole_and_runs_the_main_job_from_outside_the_checkout(tmp_
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert wanted - set(wheel.namelist()) == set()
         wheel.extractall(site)
-    weights = {f"napari_clamp/solver/weights/{name}.safetensors" for name in ("guided", "denoiser")}
+    weights = {f"napari_clamp/networks/weights/{name}.safetensors" for name in ("guided", "denoiser")}
     assert wanted >= {"napari_clamp/napari.yaml", *weights}
 
     script = """

@@ -6,11 +6,11 @@ import numpy as np
 
 from napari_clamp.calibration import flat_field, sweep
 from napari_clamp.calibration.bad_pixels import without_bad_pixels
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.quality_checks import blank_frames, saturation
 from napari_clamp.optics.spectrum import smooth_part
-from napari_clamp.settings import Settings
 
 SMALLEST_SIDE = 16  # pixels; smaller frames are refused later, with the reason
 LEAST_GAIN = 0.3  # under this, a flat shows a pixel that is dead or covered

@@ -12,11 +12,11 @@ from napari_clamp import files
 from napari_clamp.cli import FAILED, flags, process, terminal
 from napari_clamp.cli.parser import Parser, path
 from napari_clamp.cli.progress import Bar
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.files.readers.folder import recordings_in
-from napari_clamp.pipeline import batch
-from napari_clamp.pipeline.batch_cluster import run_on_cluster
-from napari_clamp.settings import Settings
+from napari_clamp.pipeline.batch.cluster import run_on_cluster
+from napari_clamp.pipeline.batch.jobs import Summary, plan, run_job
 
 _NOT_RECORDINGS = (".toml", ".txt", ".md", ".log", ".csv", ".db", ".ini", ".ds_store")
 
@@ -45,14 +45,14 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.scheduler is not None and not arguments.scheduler.strip():
         raise InputError("--scheduler: the address is empty. Give it as tcp://HOST:PORT, or leave the flag out.")
     recordings = _recordings(arguments.files, arguments.output, settings)
-    jobs = batch.plan(recordings, arguments.output, settings, arguments.format)
+    jobs = plan(recordings, arguments.output, settings, arguments.format)
     if arguments.scheduler:
         outcomes = run_on_cluster(jobs, arguments.scheduler, lambda note: terminal.Notes().add([note]))
     else:
         process.prepare_to_solve()
-        outcomes = (batch.run_job(job) for job in jobs)
+        outcomes = (run_job(job) for job in jobs)
 
-    summary, counts = batch.Summary(jobs), Counter[str]()
+    summary, counts = Summary(jobs), Counter[str]()
     with Bar("Batch") as bar, closing(outcomes):
         bar.show(0, len(jobs), f"0 of {len(jobs)}")
         for outcome in outcomes:

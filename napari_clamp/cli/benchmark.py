@@ -23,7 +23,7 @@ _ALL_PARTS = {**PARTS, VIEWER: "how fast the dock opens, how long it holds the w
 _XVFB = ("xvfb-run", "--auto-servernum", "--server-args", "-screen 0 1440x900x24", "env", "QT_QPA_PLATFORM=xcb")
 _MEASURE_VIEWER = """
 import json, pathlib, sys
-from napari_clamp.solver.allocator import keep_freed_memory
+from napari_clamp.resources.allocator import keep_freed_memory
 keep_freed_memory()
 from napari_clamp.viewer.benchmark import measure_viewer
 pathlib.Path(sys.argv[1]).write_text(json.dumps(measure_viewer(int(sys.argv[2]))))
@@ -93,8 +93,8 @@ def _viewer_figures(size: int, notes: terminal.Notes) -> list[Figure]:
 def _machine() -> dict[str, Any]:
     import torch
 
-    from napari_clamp.files.memory import gigabytes, machine_bytes
-    from napari_clamp.solver.devices import choose_device
+    from napari_clamp.resources.devices import choose_device
+    from napari_clamp.resources.memory import gigabytes, machine_bytes
 
     return {
         "processor": _processor(),

@@ -5,9 +5,9 @@ import argparse
 from napari_clamp.cli import facts, flags, inputs, process, terminal
 from napari_clamp.cli.parser import Parser, path
 from napari_clamp.cli.progress import Bar
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
-from napari_clamp.pipeline import comparison
-from napari_clamp.settings import Settings
+from napari_clamp.pipeline.compare import comparison
 
 _SET_BY_EACH_RUN = ("q", "aperture", "confidence")
 

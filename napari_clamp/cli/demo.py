@@ -29,10 +29,10 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _write(folder: Path) -> None:
     from napari_clamp.cli import reconstruct
+    from napari_clamp.config.settings import Settings
     from napari_clamp.files import check_output
-    from napari_clamp.pipeline.comparison import check_folder
+    from napari_clamp.pipeline.compare.comparison import check_folder
     from napari_clamp.pipeline.measurement import measure
-    from napari_clamp.settings import Settings
     from napari_clamp.simulation import sample
 
     outputs = [check_output(check_folder(folder).absolute() / name) for name in FILES]

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from napari_clamp.files import format_quantity
-from napari_clamp.instrument import Instrument
+from napari_clamp.config.fields import unit_of
+from napari_clamp.config.instrument import Instrument
+from napari_clamp.config.units import format_quantity
 from napari_clamp.model import Geometry, Result, Setup
-from napari_clamp.pipeline.command import unit_of
 
 
 def grid_facts(shape: tuple[int, ...], geometry: Geometry) -> dict[str, Any]:

@@ -5,17 +5,17 @@ import math
 import os
 from collections.abc import Collection
 from pathlib import Path
-from types import UnionType
-from typing import Any, Literal, Union, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
 from napari_clamp import files
 from napari_clamp.cli.parser import Parser, path
+from napari_clamp.config.fields import kind_of, limits_of, unit_of
+from napari_clamp.config.instrument import PRESETS, Instrument, overrule
+from napari_clamp.config.settings import FILE_SETTINGS, TUNINGS, Settings, Stage, Tuning, stage_of
 from napari_clamp.errors import InputError
-from napari_clamp.instrument import PRESETS, Instrument
-from napari_clamp.pipeline.command import flag_of, unit_of
-from napari_clamp.settings import FILE_SETTINGS, TUNINGS, Settings, Stage, Tuning, stage_of
+from napari_clamp.pipeline.command import flag_of
 
 _GROUPS: dict[Stage, str] = {
     "read": "reading the file",
@@ -50,7 +50,7 @@ def add_settings(parser: Parser, names: Collection[str] = Settings.model_fields)
 
 
 def add_field(parser: Parser, group: Any, name: str, field: FieldInfo) -> None:
-    flag, kind = flag_of(name), _kind(field)
+    flag, kind = flag_of(name), kind_of(field)
     options: dict[str, Any] = {"dest": name, "default": argparse.SUPPRESS, "help": _help(name, field)}
     if kind is bool:
         options["action"] = argparse.BooleanOptionalAction
@@ -68,7 +68,7 @@ def settings_from(arguments: argparse.Namespace, base: Settings | None = None) -
     changes = {name: parsed(name, typed[name]) for name in [*Settings.model_fields, *_FIGURES] if name in typed}
     if figures := {name.partition(".")[2]: changes.pop(name) for name in _FIGURES if name in changes}:
         known = changes.get("instrument", settings.instrument) or Instrument()
-        changes["instrument"] = files.overrule(known, Instrument(**figures))
+        changes["instrument"] = overrule(known, Instrument(**figures))
     settings = settings.replace(**_outdated(settings, changes) | changes)
     for name, file in _files_of(settings).items():
         if not (file.is_file() if name == "weights" else file.exists()):
@@ -109,10 +109,6 @@ def _outdated(settings: Settings, changes: dict[str, Any]) -> dict[str, None]:
     return dict.fromkeys(outdated)
 
 
-def _kind(field: FieldInfo) -> Any:
-    return get_args(field.annotation)[0] if get_origin(field.annotation) in (Union, UnionType) else field.annotation
-
-
 def _placeholder(kind: Any) -> str:
     if get_origin(kind) is Literal:
         return "|".join(choice for choice in get_args(kind) if choice != "custom")  # that one needs Python
@@ -121,8 +117,7 @@ def _placeholder(kind: Any) -> str:
 
 def _help(name: str, field: FieldInfo) -> str:
     facts = [f"in {unit} unless you give a unit" if unit in ("m", "Hz", "Hz/s") else unit for unit in [unit_of(field)]]
-    bounds = [(word, getattr(limit, key, None)) for limit in field.metadata for key, word in _LIMITS.items()]
-    facts.append(" ".join(f"{word} {bound:g}" for word, bound in bounds if bound is not None and bound < 2**32))
+    facts.append(" ".join(f"{_LIMITS[key]} {bound:g}" for key, bound in limits_of(field).items() if bound < 2**32))
     if name == "instrument":
         facts.append(f"the presets are {', '.join(PRESETS)}")
     elif name in Tuning._fields:

@@ -13,12 +13,12 @@ from napari_clamp import files
 from napari_clamp.cli.flags import settings_from
 from napari_clamp.cli.parser import Parser, path
 from napari_clamp.cli.terminal import Notes
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement, Recording, Result
 from napari_clamp.optics.frames import Frames
-from napari_clamp.pipeline.comparison import truth_of
+from napari_clamp.pipeline.compare.comparison import truth_of
 from napari_clamp.pipeline.measurement import measure
-from napari_clamp.settings import Settings
 
 
 class Request(NamedTuple):

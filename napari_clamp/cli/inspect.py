@@ -6,9 +6,9 @@ from typing import Any
 from napari_clamp import files
 from napari_clamp.cli import facts, flags, inputs, terminal
 from napari_clamp.cli.parser import Parser
+from napari_clamp.config.settings import Settings, stage_of
 from napari_clamp.model import Measurement, Result
 from napari_clamp.optics import geometry, volume_shape
-from napari_clamp.settings import Settings, stage_of
 
 
 def add_arguments(parser: Parser) -> None:

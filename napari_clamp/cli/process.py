@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from napari_clamp.cli import terminal
-from napari_clamp.solver.allocator import keep_freed_memory
+from napari_clamp.resources.allocator import keep_freed_memory
 
 TRACEBACK_SWITCH = "NAPARI_CLAMP_TRACEBACK"
 _owned = False

@@ -10,10 +10,10 @@ from napari_clamp.analysis import METRICS, score
 from napari_clamp.cli import facts, flags, inputs, process, terminal
 from napari_clamp.cli.parser import Parser, path
 from napari_clamp.cli.progress import Bar
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement, Result
 from napari_clamp.pipeline.api import reconstruct
-from napari_clamp.settings import Settings
 
 if TYPE_CHECKING:
     from napari_clamp.pipeline.reconstruction import Reconstruction

@@ -7,7 +7,7 @@ from napari_clamp.cli import process, terminal
 from napari_clamp.cli.parser import Parser, natural, path, positive
 from napari_clamp.cli.progress import Bar
 from napari_clamp.files import check_output
-from napari_clamp.pipeline.advice import LEARNED
+from napari_clamp.pipeline.validity import LEARNED
 
 
 def add_arguments(parser: Parser) -> None:
@@ -26,7 +26,7 @@ def add_arguments(parser: Parser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     check_output(arguments.output, kinds=(".safetensors",))
     process.prepare_to_solve()
-    from napari_clamp.training.course import train
+    from napari_clamp.training.train import train
 
     process.settle()
     with ExitStack() as showing:

@@ -1,14 +1,18 @@
 """Recordings and settings in, results out. Each format's library is imported only when a file needs it."""
 
-from napari_clamp.files import atomic, memory
+from napari_clamp.files import atomic
 from napari_clamp.files.loading import load, recording_from_array
 from napari_clamp.files.outputs import OUTPUT_FORMATS, check_output, save_result
-from napari_clamp.files.quantities import format_quantity, parse_quantity
 from napari_clamp.files.readers import INPUT_SUFFIXES
 from napari_clamp.files.recording_file import RECORDING_FORMATS, load_truth, save_recording
 from napari_clamp.files.result_file import is_result, load_result
-from napari_clamp.files.setting_text import parse_setting
-from napari_clamp.files.settings_file import load_instrument, load_settings, overrule, save_instrument, save_settings
+from napari_clamp.files.settings_file import (
+    load_instrument,
+    load_settings,
+    parse_setting,
+    save_instrument,
+    save_settings,
+)
 from napari_clamp.files.writers import cloud, figure, tables
 
 __all__ = [
@@ -19,16 +23,12 @@ __all__ = [
     "check_output",
     "cloud",
     "figure",
-    "format_quantity",
     "is_result",
     "load",
     "load_instrument",
     "load_result",
     "load_settings",
     "load_truth",
-    "memory",
-    "overrule",
-    "parse_quantity",
     "parse_setting",
     "recording_from_array",
     "save_instrument",

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from napari_clamp.config.instrument import Instrument
 from napari_clamp.errors import InputError
-from napari_clamp.instrument import Instrument
 
 
 class Container(NamedTuple):

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_clamp.config.instrument import Instrument
 from napari_clamp.errors import InputError
-from napari_clamp.files import memory
 from napari_clamp.files.read_errors import check_length
-from napari_clamp.instrument import Instrument
+from napari_clamp.resources import memory
 
 Box = tuple[slice, ...]  # one slice an axis, each with a step of 1
 Reader = Callable[[Box], np.ndarray]

@@ -9,8 +9,8 @@ from typing import Any, cast
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
-from napari_clamp.files import memory
 from napari_clamp.files.atomic import PathLike, as_path
 from napari_clamp.files.layout.axes import find_layout
 from napari_clamp.files.layout.looks import arrange
@@ -20,7 +20,7 @@ from napari_clamp.files.read_errors import reading
 from napari_clamp.files.readers.folder import open_path
 from napari_clamp.files.settings_file import instrument_beside
 from napari_clamp.model import Recording
-from napari_clamp.settings import Settings
+from napari_clamp.resources import memory
 
 
 def load(path: PathLike, settings: Settings | None = None) -> Recording:

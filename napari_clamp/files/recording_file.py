@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_clamp.config.instrument import Instrument
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError, InputError
-from napari_clamp.files import memory
 from napari_clamp.files.atomic import PathLike, as_path, replacing
 from napari_clamp.files.container import RECORDING, write_instrument
 from napari_clamp.files.lazy_array import describe
@@ -13,9 +14,8 @@ from napari_clamp.files.outputs import check_output, output_kind
 from napari_clamp.files.readers import open_file
 from napari_clamp.files.result_file import is_result, load_result
 from napari_clamp.files.settings_file import save_instrument
-from napari_clamp.instrument import Instrument
 from napari_clamp.model import Recording
-from napari_clamp.settings import Settings
+from napari_clamp.resources import memory
 
 RECORDING_FORMATS = (".h5", ".npy")
 

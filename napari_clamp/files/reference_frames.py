@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.files.atomic import as_path
 from napari_clamp.files.layout.axes import find_layout
@@ -9,7 +10,6 @@ from napari_clamp.files.layout.views import in_order
 from napari_clamp.files.lazy_array import describe
 from napari_clamp.files.read_errors import reading
 from napari_clamp.files.readers.folder import open_path
-from napari_clamp.settings import Settings
 
 FRAMES_AT_ONCE = 16
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from napari_clamp.config.instrument import Instrument
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.files.atomic import PathLike, as_path
 from napari_clamp.files.container import RESULT, read_instrument, read_json, write_instrument, write_json
 from napari_clamp.files.read_errors import reading
-from napari_clamp.instrument import Instrument
 from napari_clamp.model import Geometry, Progress, Pupil, Result, Setup
-from napari_clamp.settings import Settings
 
 _ARRAYS = ("volume", "depth_map", "reflectivity_map", "confidence_map")
 _NUMBERS = ("return_level", "return_floor", "noise_variance", "noise_floor", "misfit", "seconds")

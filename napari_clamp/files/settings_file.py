@@ -4,14 +4,15 @@ import os
 from pathlib import Path
 from typing import Any
 
+from napari_clamp.config.fields import unit_of
+from napari_clamp.config.instrument import PRESETS, Instrument, overrule
+from napari_clamp.config.parsing import SWITCH_WORDS, parse_field, suggestion
+from napari_clamp.config.settings import FILE_SETTINGS, Settings
+from napari_clamp.config.typed_toml import Entry, read_entries
+from napari_clamp.config.units import format_quantity
 from napari_clamp.errors import InputError
 from napari_clamp.files.atomic import PathLike, as_path, replacing
-from napari_clamp.files.quantities import format_quantity
 from napari_clamp.files.result_file import is_result, load_result_settings
-from napari_clamp.files.setting_text import SWITCH_WORDS, parse_setting, suggestion
-from napari_clamp.files.typed_toml import Entry, read_entries
-from napari_clamp.instrument import PRESETS, Instrument
-from napari_clamp.settings import FILE_SETTINGS, Settings
 
 
 def load_settings(path: PathLike) -> Settings:
@@ -26,6 +27,13 @@ def save_settings(settings: Settings, path: PathLike) -> None:
     if settings.instrument is not None:
         document["instrument"] = _with_units(settings.instrument)
     _write(document, path)
+
+
+def parse_setting(name: str, text: str) -> Any:
+    """As `parse_field`, and `instrument` may be a preset or a file."""
+    if name != "instrument" or text.strip().lower() in ("", "auto", "none"):
+        return parse_field(name, text)
+    return load_instrument(Path(text.strip()) if text.strip().lower().endswith(".toml") else text.strip())
 
 
 def load_instrument(path_or_preset: PathLike) -> Instrument:
@@ -60,15 +68,6 @@ def instrument_beside(data: Path, own: Instrument) -> tuple[Instrument, Path | N
         if (path := found[folder].get(name.casefold())) and (instrument := _read(path).instrument):
             return overrule(own, instrument), path
     return own, None
-
-
-def overrule(base: Instrument, other: Instrument) -> Instrument:
-    """`base`, with every figure that `other` gives."""
-    figures = base.model_dump() | other.model_dump(exclude_none=True)
-    rates_changed = (other.chirp_rate or other.frame_rate) and figures["chirp_rate"] and figures["frame_rate"]
-    if rates_changed and other.frequency_step is None:
-        figures["frequency_step"] = None
-    return Instrument(**figures)
 
 
 def _toml_files(folder: Path) -> dict[str, Path]:
@@ -133,8 +132,7 @@ def _preset(text: str) -> Instrument:
 
 
 def _with_units(instrument: Instrument) -> dict[str, str]:
-    extras: dict[str, Any] = {name: field.json_schema_extra for name, field in Instrument.model_fields.items()}
-    return {name: format_quantity(value, extras[name]["unit"]) for name, value in instrument if value is not None}
+    return {name: format_quantity(value, unit_of(Instrument.model_fields[name])) for name, value in instrument if value}
 
 
 def _write(document: dict[str, Any], path: PathLike) -> None:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from napari_clamp.config.instrument import Instrument
+from napari_clamp.config.settings import Settings
+from napari_clamp.config.units import format_quantity
 from napari_clamp.errors import InputError
-from napari_clamp.files import format_quantity
-from napari_clamp.instrument import Instrument
 from napari_clamp.model import Focus, Measurement
 from napari_clamp.optics import focus
 from napari_clamp.optics.depth import centring_shift, move_away
@@ -16,7 +17,6 @@ from napari_clamp.optics.pupil_data import as_pupil, from_pupil_data, pupil_powe
 from napari_clamp.optics.quality_checks import correlated_looks
 from napari_clamp.optics.sideband import Sideband
 from napari_clamp.optics.spectrum import survey
-from napari_clamp.settings import Settings
 
 LEAST_NOISE = 1e-6  # of the pupil's power, so that data with no noise can still be solved
 SAFE_SCALES = (1e-30, 1e30)  # within which samples neither overflow nor lose digits in single precision

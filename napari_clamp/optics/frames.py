@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.model import Recording
-from napari_clamp.settings import Settings
 
 LARGEST_HASHED = 2**30  # bytes
 

@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 
-from napari_clamp.instrument import Instrument
+from napari_clamp.config.instrument import Instrument
 from napari_clamp.model import Geometry, Measurement
 
 SPEED_OF_LIGHT = 299_792_458.0

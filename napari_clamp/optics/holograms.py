@@ -4,8 +4,9 @@ from functools import cache, partial
 
 import numpy as np
 
+from napari_clamp.config.instrument import Instrument
+from napari_clamp.config.settings import Plane, Settings
 from napari_clamp.errors import InputError
-from napari_clamp.instrument import Instrument
 from napari_clamp.model import Pupil, Setup
 from napari_clamp.optics.disk import (
     Window,
@@ -30,7 +31,6 @@ from napari_clamp.optics.quality_checks import overlaps
 from napari_clamp.optics.self_interference import remove_ghost
 from napari_clamp.optics.sideband import Sideband, refocus_unit, shape_notes
 from napari_clamp.optics.spectrum import Survey, demodulate, survey
-from napari_clamp.settings import Plane, Settings
 
 FEWEST_PIXELS = 16
 LENSLESS = "The speckle covers the camera evenly, so the hologram was taken as lensless. If not, set --plane image."

@@ -10,9 +10,10 @@ import math
 import numpy as np
 from numpy import fft
 
+from napari_clamp.config.instrument import Instrument
+from napari_clamp.config.settings import Settings
+from napari_clamp.config.units import format_quantity
 from napari_clamp.errors import InputError
-from napari_clamp.files import format_quantity
-from napari_clamp.instrument import Instrument
 from napari_clamp.model import Pupil, Setup
 from napari_clamp.optics import focus
 from napari_clamp.optics.disk import mirrored, wrap
@@ -24,7 +25,6 @@ from napari_clamp.optics.pupil.object_search import Box, Relief, box_round
 from napari_clamp.optics.self_interference import pattern_in, pattern_power
 from napari_clamp.optics.sideband import Sideband, refocus_unit
 from napari_clamp.optics.spectrum import Survey, summed_power
-from napari_clamp.settings import Settings
 
 SEARCHED_FRAMES = 4
 FAINTEST = (0.4, 0.1, 0.02)  # of the object's bright parts: what counts as the object, in each round of the search

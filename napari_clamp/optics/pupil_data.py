@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from napari_clamp.config.instrument import Instrument
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
-from napari_clamp.instrument import Instrument
 from napari_clamp.model import Pupil, Question, Setup
 from napari_clamp.optics.disk import Window, centre_of, distance, enclosing, mirrored, offsets
 from napari_clamp.optics.frames import Frames
@@ -22,7 +23,6 @@ from napari_clamp.optics.pupil.complex_search import (
 from napari_clamp.optics.pupil.shapes import Aperture, fit_aperture
 from napari_clamp.optics.sideband import Sideband, refocus_unit, shape_notes
 from napari_clamp.optics.spectrum import summed_power
-from napari_clamp.settings import Settings
 
 IMAGES = Question(
     "These look like complex images, but were read as pupil data. If they are images, the result is "

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from napari_clamp.instrument import Instrument
+from napari_clamp.config.instrument import Instrument
+from napari_clamp.config.settings import Settings
 from napari_clamp.model import Pupil, Question, Setup
-from napari_clamp.settings import Settings
 
 _SHAPES = {"ring": "a ring", "rectangle": "a rectangle", "mask": "not a disk"}
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_clamp import files
+from napari_clamp.config.settings import Settings, stage_of
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement, Recording, Result
 from napari_clamp.pipeline.measurement import measure
-from napari_clamp.settings import Settings, stage_of
 
 if TYPE_CHECKING:
     from napari_clamp.pipeline.reconstruction import Reconstruction

@@ -4,14 +4,14 @@ import os
 import re
 import shlex
 from collections.abc import Iterator
-from typing import Any
 
 from pydantic.fields import FieldInfo
 
+from napari_clamp.config.fields import unit_of
+from napari_clamp.config.instrument import Instrument
+from napari_clamp.config.settings import Settings
+from napari_clamp.config.units import format_quantity
 from napari_clamp.files.atomic import PathLike
-from napari_clamp.files.quantities import format_quantity
-from napari_clamp.instrument import Instrument
-from napari_clamp.settings import Settings
 
 PROGRAM = "napari-clamp"
 _OTHER_FLAGS = {"instrument.aperture": "--aperture-diameter"}  # --aperture is the switch
@@ -20,11 +20,6 @@ _OTHER_FLAGS = {"instrument.aperture": "--aperture-diameter"}  # --aperture is t
 def flag_of(name: str) -> str:
     """The flag for a field of Settings, or for `instrument.` and a field of Instrument."""
     return _OTHER_FLAGS.get(name) or "--" + name.removeprefix("instrument.").replace("_", "-")
-
-
-def unit_of(field: FieldInfo) -> str:
-    extra: Any = field.json_schema_extra or {}
-    return extra.get("unit", "")
 
 
 def command_line(source: PathLike, settings: Settings, output: PathLike) -> str:

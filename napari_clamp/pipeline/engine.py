@@ -11,8 +11,10 @@ from napari_clamp.analysis import resample
 from napari_clamp.errors import ClampError
 from napari_clamp.model import Measurement
 from napari_clamp.optics import volume_shape
-from napari_clamp.solver import devices, diagnosis
-from napari_clamp.solver.assembly import Solver, build_prior, build_solver, pose_problem
+from napari_clamp.resources import devices
+from napari_clamp.resources.memory import is_out_of_memory
+from napari_clamp.solver import diagnosis
+from napari_clamp.solver.factory import Solver, build_prior, build_solver, pose_problem
 from napari_clamp.solver.priors.simple import VolumeFilter
 from napari_clamp.solver.problem import Checkpoint
 
@@ -94,7 +96,7 @@ class Engine:
                     self._solver = build_solver(self._prior, self.settings, start, self.checkpoint)
                 return work()
             except (RuntimeError, MemoryError) as error:
-                if not devices.is_out_of_memory(error):
+                if not is_out_of_memory(error):
                     raise
             # Outside the handler, whose traceback holds on to the tensors.
             self._make_room()

@@ -4,15 +4,14 @@ import logging
 import traceback
 
 from napari_clamp.errors import ClampError
-
-_SIGNS_OF_NO_MEMORY = ("out of memory", "can't allocate memory", "not enough memory")
+from napari_clamp.resources.memory import is_out_of_memory
 
 
 def explain(error: BaseException) -> str:
     """What went wrong. A failure that nothing foresaw is also logged, with its traceback."""
     if isinstance(error, ClampError):
         return str(error)
-    if isinstance(error, MemoryError) or any(sign in str(error).lower() for sign in _SIGNS_OF_NO_MEMORY):
+    if is_out_of_memory(error):
         return "Out of memory. Try a smaller q, a crop or fewer looks, or close other programs."
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."

@@ -8,15 +8,14 @@ import numpy as np
 
 from napari_clamp.calibration import sweep
 from napari_clamp.calibration.camera import Corrected, correct_camera, power_note
+from napari_clamp.config.instrument import Instrument, overrule
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
-from napari_clamp.files import overrule
 from napari_clamp.files.reference_frames import load_mean_frame
-from napari_clamp.instrument import Instrument
 from napari_clamp.model import Measurement, Recording
 from napari_clamp.optics import demodulation, subapertures
 from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.grid import unit_notes
-from napari_clamp.settings import Settings
 
 
 def measure(recording: Recording, settings: Settings) -> Measurement:

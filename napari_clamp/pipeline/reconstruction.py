@@ -11,13 +11,13 @@ from torch import Tensor
 
 from napari_clamp import __version__
 from napari_clamp.analysis import confidence_map, maps, return_level
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import ClampError, InterruptedRunError
-from napari_clamp.files.memory import check_fits
 from napari_clamp.model import Geometry, Measurement, Progress, Result
 from napari_clamp.optics import geometry
-from napari_clamp.pipeline import advice
+from napari_clamp.pipeline import validity
 from napari_clamp.pipeline.engine import Engine
-from napari_clamp.settings import Settings
+from napari_clamp.resources.memory import check_fits
 from napari_clamp.solver.priors.simple import VolumeFilter
 
 SETTLING = 3  # iterations after a change before the tolerance counts: the error lags behind it
@@ -42,7 +42,7 @@ class Reconstruction:
         self._started = False
         self._changed_at = 0  # the length of the history when the equilibrium last moved
         self._halves: list[np.ndarray] = []
-        self.settings, self._prior_notes = advice.suited(settings, measurement)
+        self.settings, self._prior_notes = validity.suited(settings, measurement)
         with self._timed():
             self._engine = self._new_engine(self.settings, scale)
 
@@ -72,9 +72,9 @@ class Reconstruction:
     def notes(self) -> tuple[str, ...]:
         notes = [*self.measurement.notes, *self._engine.device.notes, *self._prior_notes]
         if self._engine.is_empty:
-            notes.append(advice.NOISE_ALONE)
+            notes.append(validity.NOISE_ALONE)
         else:
-            notes += advice.before_solving(self.settings, self.measurement, self._relative_noise)
+            notes += validity.before_solving(self.settings, self.measurement, self._relative_noise)
         if self._unit != self._engine.unit:
             notes.append(
                 f"Reflectivity is in units of {self._engine.unit:.3g}, as float32 cannot hold it in the input's own."
@@ -136,7 +136,7 @@ class Reconstruction:
 
     def retune(self, settings: Settings) -> None:
         """Carry on with other settings, from the present estimate. The measurement stays as it is."""
-        old, (new, notes) = self.settings, advice.suited(settings, self.measurement)
+        old, (new, notes) = self.settings, validity.suited(settings, self.measurement)
         restart = "restart" in old.changed_stages(new)
         if restart:
             with self._timed():
@@ -152,7 +152,7 @@ class Reconstruction:
         """What there is so far. `confidence` overrules the setting of that name."""
         volume, (misfit, brightness) = self.volume(), self._engine.fit()
         level = return_level(volume, self.settings.threshold, self.return_floor)
-        notes = [*self.notes, *advice.after_solving(self.settings, volume, misfit, brightness)]
+        notes = [*self.notes, *validity.after_solving(self.settings, volume, misfit, brightness)]
         agreement = None
         if self.settings.confidence if confidence is None else confidence:
             if len(self.measurement.samples) > 1:

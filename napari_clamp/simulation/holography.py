@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_clamp.config.instrument import Instrument
 from napari_clamp.errors import InputError, InterruptedRunError
-from napari_clamp.instrument import Instrument
 from napari_clamp.model import Measurement, Pupil, Recording
 from napari_clamp.optics import geometry, volume_shape
 from napari_clamp.simulation.options import SimulationOptions

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from napari_clamp.config.instrument import PRESETS
 from napari_clamp.errors import InputError
-from napari_clamp.instrument import PRESETS
 from napari_clamp.model import Recording
 from napari_clamp.simulation.holography import Camera, record
 from napari_clamp.simulation.meshes import load_mesh, render_mesh

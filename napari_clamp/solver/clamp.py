@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from napari_clamp.solver.evidence import Evidence, EvidenceSource
+from napari_clamp.solver.likelihood import Evidence, EvidenceSource
 from napari_clamp.solver.priors.base import PriorAgent
 from napari_clamp.solver.proximal import convex_surrogate_prox
 

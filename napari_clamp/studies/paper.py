@@ -8,9 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from napari_clamp.analysis import METRICS, line_profile
+from napari_clamp.config.settings import Settings
 from napari_clamp.model import Geometry, Measurement
-from napari_clamp.pipeline.comparison import VARIANTS, Entry, check_folder, make_entry, table
-from napari_clamp.pipeline.comparison_figure import (
+from napari_clamp.pipeline.compare.comparison import VARIANTS, Entry, check_folder, make_entry, table
+from napari_clamp.pipeline.compare.drawing import (
     Panel,
     draw_convergence,
     draw_maps,
@@ -19,7 +20,6 @@ from napari_clamp.pipeline.comparison_figure import (
     truth_panel,
 )
 from napari_clamp.pipeline.measurement import measure
-from napari_clamp.settings import Settings
 from napari_clamp.simulation import SAMPLES, sample
 from napari_clamp.studies.report import Report
 from napari_clamp.studies.runs import Runs

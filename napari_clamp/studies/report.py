@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from napari_clamp.files.atomic import replacing
 from napari_clamp.files.writers.tables import write_csv
-from napari_clamp.pipeline.comparison_figure import save_figure
+from napari_clamp.pipeline.compare.drawing import save_figure
 
 
 class Report:

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.files import load_result, save_result
 from napari_clamp.model import Measurement, Result
+from napari_clamp.networks.weight_files import SHIPPED
 from napari_clamp.pipeline.api import reconstruct
-from napari_clamp.pipeline.variants import label_of, variant_settings
-from napari_clamp.settings import Settings
-from napari_clamp.solver.weight_files import SHIPPED
+from napari_clamp.pipeline.compare.variants import label_of, variant_settings
 
 
 class Runs:

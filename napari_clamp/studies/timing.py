@@ -8,15 +8,15 @@ import numpy as np
 import torch
 
 from napari_clamp.analysis import align, psnr
+from napari_clamp.config.settings import Settings
 from napari_clamp.model import Measurement
+from napari_clamp.networks.precision import network_dtype
+from napari_clamp.networks.weight_files import load_network
 from napari_clamp.pipeline.measurement import measure
 from napari_clamp.pipeline.reconstruction import Reconstruction
-from napari_clamp.settings import Settings
+from napari_clamp.resources.devices import choose_device
 from napari_clamp.simulation import sample
-from napari_clamp.solver.devices import choose_device
-from napari_clamp.solver.precision import network_dtype
 from napari_clamp.solver.priors.guided import PASSES
-from napari_clamp.solver.weight_files import load_network
 
 Row = tuple[str, float, str, str]
 QUALITIES_DB = (1, 5)

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from napari_clamp.analysis import align, psnr, resample
 from napari_clamp.analysis.alignment import find_alignment
 from napari_clamp.analysis.metrics import RAYLEIGH_CELLS
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.model import Recording, Result
-from napari_clamp.pipeline.comparison import VARIANTS, check_folder
-from napari_clamp.pipeline.comparison_figure import line_style
+from napari_clamp.pipeline.compare.comparison import VARIANTS, check_folder
+from napari_clamp.pipeline.compare.drawing import line_style
 from napari_clamp.pipeline.measurement import measure
-from napari_clamp.settings import Settings
 from napari_clamp.simulation import sample
 from napari_clamp.simulation.challenges import BAR_WIDTHS, PATCH_REFLECTIVITIES, SHEET_GAPS, challenge
 from napari_clamp.simulation.samples import PAPER_CAMERA

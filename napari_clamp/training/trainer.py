@@ -7,10 +7,10 @@ from pathlib import Path
 import torch
 
 from napari_clamp.errors import ClampError, InputError
-from napari_clamp.solver.network import UNet
-from napari_clamp.solver.weight_files import prefixed, read_tensors, under, write_tensors
-from napari_clamp.training.learners import Learners
-from napari_clamp.training.lessons import Lessons
+from napari_clamp.networks.unet import UNet
+from napari_clamp.networks.weight_files import prefixed, read_tensors, under, write_tensors
+from napari_clamp.training.gradient_workers import Learners
+from napari_clamp.training.losses import Lessons
 from napari_clamp.training.muon import Muon
 from napari_clamp.training.scenes import SceneMaker
 

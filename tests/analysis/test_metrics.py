@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from napari_clamp.analysis import align, maps, psnr, resample, score
+from napari_clamp.config.instrument import Instrument
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
-from napari_clamp.instrument import Instrument
 from napari_clamp.model import Geometry, Pupil, Result
-from napari_clamp.settings import Settings
 
 VOXEL = (0.008, 0.005, 0.005)
 LIDAR = Instrument(wavelength=1e-6, range=50, aperture=5e-3)  # a Rayleigh limit of 12.2 mm

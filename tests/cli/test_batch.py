@@ -14,8 +14,8 @@ import pytest
 
 import napari_clamp as clamp
 from napari_clamp import files
-from napari_clamp.instrument import PRESETS
-from napari_clamp.pipeline import batch, batch_cluster
+from napari_clamp.config.instrument import PRESETS
+from napari_clamp.pipeline.batch import cluster, jobs
 
 AVERAGE = ("--method", "speckle-average")
 
@@ -65,7 +65,7 @@ def test_after_being_stopped_it_does_only_what_is_left(cli, save, monkeypatch):
         return clamp.reconstruct(measurement, settings)
 
     with monkeypatch.context() as patch:
-        patch.setattr(batch, "reconstruct", stop_at_b)
+        patch.setattr(jobs, "reconstruct", stop_at_b)
         assert cli(*words).status == 130
     assert summary("status") == ["done", "waiting", "waiting"]
     before, seconds = Path("out/a.clamp").stat(), summary("seconds")[0]
@@ -162,7 +162,7 @@ def test_the_cluster_extra_is_named_where_it_is_missing(cli, scan, monkeypatch):
 
 def test_a_scheduler_that_does_not_answer_is_named(cli, scan, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(batch_cluster, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
@@ -179,9 +179,9 @@ def test_no_result_is_lost_when_a_worker_is_killed_midway(cli, save, tmp_path):
 
     def hold_c_once():
         """The first worker to take c stops between solving and saving, until it is killed."""
-        from napari_clamp.pipeline import batch
+        from napari_clamp.pipeline.batch import jobs
 
-        solve = batch.reconstruct
+        solve = jobs.reconstruct
 
         def solve_and_hold(measurement, settings):
             result = solve(measurement, settings)
@@ -191,7 +191,7 @@ def test_no_result_is_lost_when_a_worker_is_killed_midway(cli, save, tmp_path):
                 time.sleep(120)
             return result
 
-        batch.reconstruct = solve_and_hold
+        jobs.reconstruct = solve_and_hold
 
     def kill_the_holder():
         while not (held.exists() or over.wait(0.05)):

@@ -101,7 +101,7 @@ def test_train_passes_its_flags_on_and_shows_progress(cli, monkeypatch):
         for network in arguments[1]:
             arguments[-1](network, 3, 3, 0.25)
 
-    monkeypatch.setattr("napari_clamp.training.course.train", train)
+    monkeypatch.setattr("napari_clamp.training.train.train", train)
     both = cli("train", "-o", "a.safetensors")
     cli("train", "-o", "b.safetensors", "--network", "denoiser", "--steps", 3, "--seed", 7, "--meshes", "parts")
     assert calls == [

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from napari_clamp import __version__
 from napari_clamp.cli import COMMANDS, flags, reconstruct
 from napari_clamp.cli.parser import Parser
+from napari_clamp.config.instrument import PRESETS, Instrument
+from napari_clamp.config.settings import Settings
 from napari_clamp.files import save_settings
-from napari_clamp.instrument import PRESETS, Instrument
 from napari_clamp.pipeline.command import command_line, flag_of, windows_quote
-from napari_clamp.settings import Settings
 
 
 def arguments_of(words):

@@ -10,7 +10,7 @@ import napari_clamp as clamp
 from napari_clamp import files
 from napari_clamp.analysis import score
 from napari_clamp.cli import reconstruct
-from napari_clamp.instrument import PRESETS
+from napari_clamp.config.instrument import PRESETS
 
 QUICK = ("--prior", "tv", "--iterations", "2", "--tolerance", "0", "--probes", "2")
 AVERAGE = ("--method", "speckle-average")

@@ -3,11 +3,11 @@ import dataclasses
 import numpy as np
 import pytest
 
+from napari_clamp.config.instrument import PRESETS
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError
 from napari_clamp.files import load
-from napari_clamp.instrument import PRESETS
 from napari_clamp.model import Geometry, Progress, Pupil, Result
-from napari_clamp.settings import Settings
 
 
 def record_pupils(looks, frames, height, width, seed=0, deep=False):

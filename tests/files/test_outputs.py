@@ -15,8 +15,8 @@ from PIL import Image
 from scipy.io import loadmat
 
 from napari_clamp import files
+from napari_clamp.config.instrument import PRESETS, Instrument
 from napari_clamp.errors import InputError
-from napari_clamp.instrument import PRESETS, Instrument
 from napari_clamp.model import Geometry, Recording
 
 KEPT = Path(__file__).parent / "versions"

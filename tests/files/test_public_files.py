@@ -5,9 +5,9 @@ import pytest
 import tifffile
 from numpy.testing import assert_array_equal
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError
 from napari_clamp.files import load
-from napari_clamp.settings import Settings
 
 
 @pytest.mark.parametrize(

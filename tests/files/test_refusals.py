@@ -7,10 +7,10 @@ import tifffile
 from PIL import Image
 from scipy.io import savemat
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.files import load, recording_from_array, save_recording, save_result
 from napari_clamp.model import Recording
-from napari_clamp.settings import Settings
 
 
 def flat(frames):

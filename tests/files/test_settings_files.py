@@ -7,10 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from napari_clamp import files
+from napari_clamp.config.instrument import PRESETS, Instrument
+from napari_clamp.config.settings import Settings
+from napari_clamp.config.units import format_quantity, parse_quantity
 from napari_clamp.errors import InputError
-from napari_clamp.instrument import PRESETS, Instrument
 from napari_clamp.model import Recording
-from napari_clamp.settings import Settings
 
 TYPED = """\
 # The bench
@@ -135,12 +136,12 @@ def test_saved_settings_come_back_exactly(tmp_path_factory, settings):
     ],
 )
 def test_quantities(text, unit, value):
-    assert files.parse_quantity(text, unit) == value
+    assert parse_quantity(text, unit) == value
 
 
 def test_quantities_are_shown_as_people_say_them():
     values = [(1550e-9, "m"), (20e-6, "m"), (1200, "m"), (0, "m"), (117.9e12, "Hz/s"), (0.5, "")]
-    shown = [files.format_quantity(*value) for value in values]
+    shown = [format_quantity(*value) for value in values]
     assert shown == ["1550 nm", "20 µm", "1200 m", "0 m", "117.9 THz/s", "0.5"]
 
 

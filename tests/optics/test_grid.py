@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from napari_clamp.config.instrument import PRESETS, Instrument
 from napari_clamp.errors import InputError
-from napari_clamp.instrument import PRESETS, Instrument
 from napari_clamp.model import Geometry, Measurement, Pupil
 from napari_clamp.optics import geometry, rayleigh_limits, region, volume_shape
 

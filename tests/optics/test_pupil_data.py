@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
+from napari_clamp.config.instrument import Instrument
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
-from napari_clamp.instrument import Instrument
 from napari_clamp.model import Recording
 from napari_clamp.optics import geometry, volume_shape
 from napari_clamp.pipeline.measurement import mean_spectrum
-from napari_clamp.settings import Settings
 
 LIDAR = Instrument(wavelength=1550e-9, range=50, aperture=6e-3, frequency_step=1e9)
 

@@ -14,8 +14,9 @@ from napari_clamp.analysis import align, psnr
 from napari_clamp.errors import InterruptedRunError
 from napari_clamp.pipeline.measurement import measure
 from napari_clamp.pipeline.reconstruction import Reconstruction
+from napari_clamp.resources import devices
 from napari_clamp.simulation.challenges import challenge
-from napari_clamp.solver import devices, evidence
+from napari_clamp.solver import likelihood
 
 PUPIL = (0.25, 0.25, 0.25)
 
@@ -239,20 +240,20 @@ def test_confidence_is_higher_in_better_light():
 
 def test_recomputing_the_back_projections_gives_what_keeping_them_does(measurement, monkeypatch):
     kept = clamp.reconstruct(measurement, prior="tv", iterations=3).volume
-    monkeypatch.setattr(evidence, "KEPT_BYTES", 0)
+    monkeypatch.setattr(likelihood, "KEPT_BYTES", 0)
     recomputed = clamp.reconstruct(measurement, prior="tv", iterations=3).volume
     assert np.linalg.norm(recomputed - kept) < 1e-3 * np.linalg.norm(kept)
 
 
 def run_out_of_memory(monkeypatch, whenever):
-    refine = evidence.ProbedEvidence._refine
+    refine = likelihood.ProbedEvidence._refine
 
     def short_of_memory(self, samples, *rest):
         if whenever(len(samples)):
             raise torch.OutOfMemoryError("CUDA out of memory")
         return refine(self, samples, *rest)
 
-    monkeypatch.setattr(evidence.ProbedEvidence, "_refine", short_of_memory)
+    monkeypatch.setattr(likelihood.ProbedEvidence, "_refine", short_of_memory)
 
 
 def test_out_of_memory_is_met_with_fewer_looks_at_once(measurement, monkeypatch):

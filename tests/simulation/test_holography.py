@@ -3,12 +3,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from napari_clamp.config.instrument import PRESETS
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError, InterruptedRunError
 from napari_clamp.files import load
-from napari_clamp.instrument import PRESETS
 from napari_clamp.optics import volume_shape
 from napari_clamp.pipeline.measurement import measure
-from napari_clamp.settings import Settings
 from napari_clamp.simulation import SAMPLES, SimulationOptions, Surface, sample, simulate
 from napari_clamp.simulation.challenges import CHALLENGES, challenge
 from napari_clamp.simulation.holography import Camera, record

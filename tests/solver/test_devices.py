@@ -5,10 +5,12 @@ import pytest
 import torch
 
 import napari_clamp as clamp
+from napari_clamp.config.settings import TUNINGS
+from napari_clamp.networks import weight_files
 from napari_clamp.optics import volume_shape
 from napari_clamp.pipeline.measurement import measure
-from napari_clamp.settings import TUNINGS
-from napari_clamp.solver import assembly, devices, weight_files
+from napari_clamp.resources import devices
+from napari_clamp.solver import factory
 from tests.solver.fake_devices import fake_devices
 
 EVERY_METHOD = [
@@ -33,13 +35,13 @@ def test_all_state_stays_on_the_device(measurement, monkeypatch, kind, options):
     """Fake tensors raise on a stray CPU tensor, and on any attempt to read a value."""
     settings, device = clamp.Settings(**options).resolved().replace(probes=1), torch.device(kind, 0)
     monkeypatch.setattr(devices, "free_bytes", lambda _: 10**9)
-    monkeypatch.setattr(assembly, "load_network", lambda name, _, device: fake_network(name, device))
+    monkeypatch.setattr(factory, "load_network", lambda name, _, device: fake_network(name, device))
     with fake_devices(), torch.no_grad():
-        problem, _ = assembly.pose_problem(measurement, volume_shape(measurement, 2), device)
+        problem, _ = factory.pose_problem(measurement, volume_shape(measurement, 2), device)
         problem = problem.divided_by(problem.bright_level())
         outputs = [problem.average]
         if settings.method != "speckle-average":
-            solver = assembly.build_solver(assembly.build_prior(problem, settings), settings, None, lambda: None)
+            solver = factory.build_solver(factory.build_prior(problem, settings), settings, None, lambda: None)
             outputs += [solver.step(0.01, 0.5, 1.0), solver.estimate]
     assert {(tensor.device.type, tensor.dtype) for tensor in outputs} == {(kind, torch.float32)}
 

@@ -1,10 +1,11 @@
 import pytest
 import torch
 
+from napari_clamp.networks.architectures import guided_network
+from napari_clamp.networks.unet import fold, to_blocks
 from napari_clamp.optics.operator import LidarOperator
-from napari_clamp.solver import depth_transform, evidence, slabs
-from napari_clamp.solver.network import fold, to_blocks
-from napari_clamp.solver.priors.guided import GuidedPrior, guided_network, rolled
+from napari_clamp.solver import depth_transform, likelihood, slabs
+from napari_clamp.solver.priors.guided import GuidedPrior, rolled
 from napari_clamp.solver.problem import Problem
 from tests.solver.dense import tiny
 
@@ -24,7 +25,7 @@ def course(looks_at_once):
     aperture = torch.rand(5, 4, 5, generator=torch.Generator().manual_seed(1)) < 0.8
     samples = torch.randn(3, 5, 4, 5, dtype=torch.complex64, generator=torch.Generator().manual_seed(2)) * aperture
     problem = Problem.create(samples, LidarOperator(aperture, SHAPE), torch.full((1, 1, 1), 0.01), 0.09)
-    source = evidence.ProbedEvidence(problem, probes=2, seed=0)
+    source = likelihood.ProbedEvidence(problem, probes=2, seed=0)
     source.looks_at_once = looks_at_once
     return [source(d) for d in guesses()]
 
@@ -36,7 +37,7 @@ def test_passing_over_dark_slabs_gives_what_the_whole_volume_does(monkeypatch, l
     whole = course(1)
     monkeypatch.setattr(slabs, "WHOLE_VOXELS", 0)
     monkeypatch.setattr(slabs, "SLAB_VOXELS", 1)
-    monkeypatch.setattr(evidence, "KEPT_BYTES", kept_bytes)
+    monkeypatch.setattr(likelihood, "KEPT_BYTES", kept_bytes)
     monkeypatch.setattr(depth_transform, "FFT_COST", fft_cost)
     assert [len(slabs.cut(d).dark) for d in guesses()] == [5, 4, 4, 4, 6]
     torch.testing.assert_close(course(looks_at_once), whole, rtol=2e-3, atol=1e-4)

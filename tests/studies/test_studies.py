@@ -6,8 +6,8 @@ from scipy.stats import spearmanr
 
 from napari_clamp import reconstruct
 from napari_clamp.analysis import align
+from napari_clamp.config.settings import Settings
 from napari_clamp.pipeline.measurement import measure
-from napari_clamp.settings import Settings
 from napari_clamp.simulation import sample
 from napari_clamp.simulation.challenges import challenge
 from napari_clamp.studies.gauges import pixel_errors

@@ -4,9 +4,9 @@ import torch
 import trimesh
 
 import napari_clamp as clamp
+from napari_clamp.networks import weight_files
 from napari_clamp.optics.operator import LidarOperator, power
-from napari_clamp.solver import weight_files
-from napari_clamp.training import batches, course, lessons, scenes, trainer
+from napari_clamp.training import batches, losses, scenes, train, trainer
 from napari_clamp.training.canvas import Canvas, Sheet
 from napari_clamp.training.muon import Muon
 
@@ -14,7 +14,7 @@ from napari_clamp.training.muon import Muon
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
     monkeypatch.setattr(batches, "LAYOUTS", [(1, (16, 16, 16))] * len(batches.LAYOUTS))
-    monkeypatch.setattr(lessons, "POOL", 2)
+    monkeypatch.setattr(losses, "POOL", 2)
 
 
 @pytest.mark.parametrize("kind", scenes.SHARES, ids=lambda kind: kind.__name__)
@@ -42,7 +42,7 @@ def test_a_training_scene_is_recorded_where_its_truth_lies():
 def test_training_lowers_the_loss(tmp_path, monkeypatch):
     monkeypatch.setattr(trainer, "WARM_UP", 5)
     losses = []
-    course.train(tmp_path / "w.safetensors", ["denoiser"], steps=50, report=lambda *row: losses.append(row[-1]))
+    train.train(tmp_path / "w.safetensors", ["denoiser"], steps=50, report=lambda *row: losses.append(row[-1]))
     assert np.mean(losses[-15:]) < np.mean(losses[:5]) - 0.3
 
 
@@ -63,7 +63,7 @@ def test_muon_takes_the_steps_that_torchs_own_does(shape):
 def test_the_seed_alone_decides_the_weights_and_the_threads_are_given_back(tmp_path):
     threads, kernels = torch.get_num_threads(), []
     for run, seed in enumerate((0, 0, 1)):
-        course.train(path := tmp_path / f"{run}.safetensors", ["guided"], steps=6, seed=seed)
+        train.train(path := tmp_path / f"{run}.safetensors", ["guided"], steps=6, seed=seed)
         kernels.append(weight_files.load_network("guided", path).mix.kernel)
     assert torch.equal(kernels[0], kernels[1])
     assert not torch.equal(kernels[0], kernels[2])
@@ -80,10 +80,10 @@ def test_training_resumes_after_a_kill_and_its_weights_load(tmp_path, monkeypatc
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        course.train(output, steps=4, report=report)
+        train.train(output, steps=4, report=report)
     with pytest.raises(clamp.InputError, match="another training run"):
-        course.train(output, steps=4, seed=1)
-    course.train(output, steps=4, report=report)
+        train.train(output, steps=4, seed=1)
+    train.train(output, steps=4, report=report)
     assert seen[3:] == [("guided", 3), ("guided", 4), *(("denoiser", step) for step in range(1, 5))]
     assert list(tmp_path.iterdir()) == [output]
     recording = clamp.sample("train", size=32, looks=1)
@@ -96,7 +96,7 @@ def test_training_resumes_after_a_kill_and_its_weights_load(tmp_path, monkeypatc
 
 def test_fine_tuning_starts_from_the_shipped_weights(tmp_path):
     trimesh.creation.box().export(tmp_path / "Box.STL", "stl")
-    course.train(tmp_path / "w.safetensors", ["guided"], steps=6, meshes=tmp_path)
+    train.train(tmp_path / "w.safetensors", ["guided"], steps=6, meshes=tmp_path)
     tuned, shipped = (
         weight_files.load_network("guided", path).mix.kernel for path in (tmp_path / "w.safetensors", None)
     )
@@ -113,4 +113,4 @@ def test_fine_tuning_starts_from_the_shipped_weights(tmp_path):
 )
 def test_bad_requests_are_refused_before_the_work(tmp_path, name, options, cause):
     with pytest.raises(clamp.InputError, match=cause):
-        course.train(tmp_path / name, **options)
+        train.train(tmp_path / name, **options)

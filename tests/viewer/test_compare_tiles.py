@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import napari_clamp as clamp
-from napari_clamp.instrument import Instrument
+from napari_clamp.config.instrument import Instrument
 from napari_clamp.viewer.docks.compare.layout import best_columns, fit_labels
 from napari_clamp.viewer.docks.compare.tiles import Run, Subject, difference, make_tiles, place
 

@@ -12,8 +12,8 @@ from qtpy.QtCore import QEvent, QPoint, Qt
 from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QFileDialog, QSlider, QTabBar
 
 import napari_clamp as clamp
+from napari_clamp.config.settings import Settings
 from napari_clamp.pipeline.reconstruction import Reconstruction
-from napari_clamp.settings import Settings
 from napari_clamp.viewer.canvas.layers import VOLUME
 from napari_clamp.viewer.docks.clamp import find_dock
 from napari_clamp.viewer.plots.maps import MapView

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from napari_clamp.instrument import Instrument
+from napari_clamp.config.instrument import Instrument
 from napari_clamp.viewer.canvas.layers import SPECKLE
 
 

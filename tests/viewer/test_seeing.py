@@ -103,7 +103,7 @@ def test_the_first_pass_and_the_result_are_drawn_however_slow_drawing_is(viewer,
 def test_warnings_are_shown_and_can_be_put_away(user, monkeypatch):
     monkeypatch.setattr("torch.cuda.is_available", lambda: False)
     monkeypatch.setattr("torch.backends.mps.is_available", lambda: False)
-    monkeypatch.setattr("napari_clamp.solver.devices._has_nvidia_card", lambda: True)
+    monkeypatch.setattr("napari_clamp.resources.devices._has_nvidia_card", lambda: True)
     result = user.run(prior="guided", q=3, iterations=0)
     messages = user.dock.messages
     assert all(note in messages.notes.text for note in result.notes)

@@ -6,9 +6,9 @@ from qtpy.QtCore import Qt
 
 import napari_clamp as clamp
 from napari_clamp.analysis import align, psnr
-from napari_clamp.instrument import Instrument
-from napari_clamp.settings import TUNINGS, Settings
-from napari_clamp.solver.weight_files import SHIPPED, read_tensors, write_tensors
+from napari_clamp.config.instrument import Instrument
+from napari_clamp.config.settings import TUNINGS, Settings
+from napari_clamp.networks.weight_files import SHIPPED, read_tensors, write_tensors
 from napari_clamp.viewer.canvas.layers import VOLUME
 from napari_clamp.viewer.docks.panels.sweep import parse_values
 from napari_clamp.viewer.session import adjust

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.files.layout import statistics
 from napari_clamp.files.layout.axes import SMALLEST_SIDE, spelled_axes
@@ -10,7 +11,6 @@ from napari_clamp.files.layout.order import FEWEST_FRAMES, Order, find_order
 from napari_clamp.files.layout.signatures import signatures_of
 from napari_clamp.files.layout.views import by_index, split_looks
 from napari_clamp.files.lazy_array import Stored
-from napari_clamp.settings import Settings
 
 SHORT_STACK = 64  # frames; with no evidence either way, this many are taken as one look
 LONGEST_LOOK = 256  # more frames than this with one speckle pattern may well be a repeated chirp

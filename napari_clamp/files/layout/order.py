@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.files.layout import sorting
 from napari_clamp.files.layout.findings import Finding, counted, listed
 from napari_clamp.files.layout.grouping import Breaks, bears_out, whole_looks
@@ -11,7 +12,6 @@ from napari_clamp.files.layout.signatures import Signatures
 from napari_clamp.files.layout.spare_frames import copied_looks, dark_frames, padding, repeated_frames
 from napari_clamp.files.layout.steps import Chirp
 from napari_clamp.files.layout.sweeps import is_chirp, one_way
-from napari_clamp.settings import Settings
 
 FEWEST_FRAMES = 4
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.files.lazy_array import Stored
 from napari_clamp.files.read_errors import reading, truncated
@@ -26,7 +27,6 @@ from napari_clamp.files.readers import (
     zarr_store,
 )
 from napari_clamp.files.readers.complex_parts import from_fifth_axis
-from napari_clamp.settings import Settings
 
 
 class Format(NamedTuple):

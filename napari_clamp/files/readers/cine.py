@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.files.lazy_array import Box, Stored, flipped, mapped, noted, stacked_reader
 from napari_clamp.files.read_errors import check_length, truncated, unpack_at
 from napari_clamp.files.readers.pixel_types import MOSAIC_NOTE, PixelType
-from napari_clamp.settings import Settings
 
 _JPEG, _MOSAIC = 1, 2  # the file header's Compression
 _PACKED_BITS = {256: 10, 1024: 12}  # by the bitmap header's biCompression

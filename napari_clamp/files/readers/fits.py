@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.files.lazy_array import Box, Stored, flipped, noted, stacked_reader
 from napari_clamp.files.read_errors import check_length, needing_extra, truncated
 from napari_clamp.files.readers.named import choose_array
-from napari_clamp.settings import Settings
 
 _BLOCK = 2880  # bytes; headers and data are padded to a multiple
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.files.layout.axes import find_layout
 from napari_clamp.files.layout.views import in_order, split_looks
@@ -20,7 +21,6 @@ from napari_clamp.files.readers.numbering import look_major
 from napari_clamp.files.readers.parts import are_named_as_parts, part_notes
 from napari_clamp.files.readers.series import stack_of
 from napari_clamp.files.readers.zarr_store import is_zarr_folder
-from napari_clamp.settings import Settings
 
 _DEEPEST = 3
 _MOST_SAMPLED = 4  # members, as the first may be damaged

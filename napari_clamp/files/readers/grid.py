@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.files.layout.views import in_order, split_looks
 from napari_clamp.files.lazy_array import Stored, noted
-from napari_clamp.settings import Settings
 
 Cells = Mapping[str, tuple[int, ...]]  # the shape of each cell or struct array, whose elements count from 1
 

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.files.container import RECORDING, RESULT, read_instrument
 from napari_clamp.files.lazy_array import Box, Stored
 from napari_clamp.files.readers.attributes import decoded, named_axes
 from napari_clamp.files.readers.complex_parts import from_fields
 from napari_clamp.files.readers.named import choose_array
-from napari_clamp.settings import Settings
 
 
 @contextmanager

@@ -12,10 +12,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.files.lazy_array import Stored, all_at_once, check_fits_whole, in_memory
 from napari_clamp.files.read_errors import check_length
 from napari_clamp.files.readers.named import choose_array
-from napari_clamp.settings import Settings
 
 NUMERIC_CLASSES = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 OBJECTS = "the contents of MATLAB objects, such as tables"

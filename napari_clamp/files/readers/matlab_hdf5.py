@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.files.lazy_array import Stored
 from napari_clamp.files.readers import hdf5
 from napari_clamp.files.readers.attributes import text
 from napari_clamp.files.readers.matlab import NUMERIC_CLASSES, OBJECTS
 from napari_clamp.files.readers.named import choose_array
-from napari_clamp.settings import Settings
 
 
 @contextmanager

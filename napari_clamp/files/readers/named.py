@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.files.layout.axes import SMALLEST_SIDE
 from napari_clamp.files.lazy_array import Box, Stored, describe, noted
@@ -18,7 +19,6 @@ from napari_clamp.files.readers.complex_parts import from_fields, joined_parts, 
 from napari_clamp.files.readers.grid import Cells, in_grid
 from napari_clamp.files.readers.numbering import in_natural_order
 from napari_clamp.files.readers.series import matching, stack_of
-from napari_clamp.settings import Settings
 
 
 def choose_array(

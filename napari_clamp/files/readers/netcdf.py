@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.files.lazy_array import Stored
 from napari_clamp.files.readers.attributes import decoded, named_axes
 from napari_clamp.files.readers.named import choose_array
-from napari_clamp.settings import Settings
 
 
 @contextmanager

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.files.lazy_array import Stored, flipped, noted, spaced
 from napari_clamp.files.read_errors import truncated, unpack_at
 from napari_clamp.files.readers.pixel_types import MOSAIC_NOTE
-from napari_clamp.settings import Settings
 
 _GREY, _MOSAIC, _BGR = 100, 101, 200  # image formats
 

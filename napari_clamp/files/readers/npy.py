@@ -9,12 +9,12 @@ from typing import IO
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
-from napari_clamp.files import memory
 from napari_clamp.files.lazy_array import Stored, all_at_once, mapped
 from napari_clamp.files.read_errors import pickled
 from napari_clamp.files.readers.named import choose_array
-from napari_clamp.settings import Settings
+from napari_clamp.resources import memory
 
 _ZIP_HEADER = struct.Struct("<26xHH")  # ends with the lengths of the name and the extra field that follow it
 

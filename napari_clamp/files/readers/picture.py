@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.files.lazy_array import Stored, all_at_once
-from napari_clamp.settings import Settings
 
 _GREY_MODES = {"L": "u1", "I;16": "u2", "I;16B": "u2", "I": "i4", "F": "f4"}
 _PNG_BIT_DEPTH = 24  # its place in the file

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.files.lazy_array import Box, Stored, describe, mapped, noted, spaced, stacked_reader
 from napari_clamp.files.read_errors import explaining
 from napari_clamp.files.readers.pixel_types import PACKED_TYPES, USUAL_TYPES, PixelType, pixel_type
 from napari_clamp.files.readers.raw_checks import ends_in_footer, type_doubts
-from napari_clamp.settings import Settings
 
 
 @contextmanager

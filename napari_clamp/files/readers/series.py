@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.files.layout.axes import Layout, find_layout
 from napari_clamp.files.layout.views import in_order
 from napari_clamp.files.lazy_array import Box, Reader, Stored, describe, stacked_reader
 from napari_clamp.files.readers.numbering import in_natural_order
-from napari_clamp.settings import Settings
 
 
 def matching(names: Iterable[str], pattern: str) -> list[str]:

@@ -8,10 +8,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.files.lazy_array import Stored, noted, spaced
 from napari_clamp.files.read_errors import check_length, truncated, unpack_at
 from napari_clamp.files.readers.named import choose_array
-from napari_clamp.settings import Settings
 
 _HEADER_BYTES = 4100
 _TYPES = {0: "<f4", 1: "<i4", 2: "<i2", 3: "<u2", 5: "<f8", 6: "u1", 8: "<u4"}

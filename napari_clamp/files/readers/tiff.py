@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.files.layout.axes import is_grey
 from napari_clamp.files.lazy_array import Stored, describe, mapped, noted
@@ -28,7 +29,6 @@ from napari_clamp.files.readers.tiff_pages import (
     orientation,
     upright,
 )
-from napari_clamp.settings import Settings
 
 # tifffile logs these and carries on with the pages that it could find.
 _SIGNS_OF_DAMAGE = ("invalid page offset", "corrupted", "invalid offset", "missing", "failed to read")

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.files.lazy_array import Box, Stored, noted
 from napari_clamp.files.read_errors import needing_extra, pickled
 from napari_clamp.files.readers.attributes import decoded, named_axes
 from napari_clamp.files.readers.named import choose_array
-from napari_clamp.settings import Settings
 
 _METADATA = ("zarr.json", ".zarray", ".zgroup")
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from torch import Tensor
 
-from napari_clamp.solver.evidence import Evidence
+from napari_clamp.solver.likelihood import Evidence
 from napari_clamp.solver.problem import Problem
 
 

@@ -3,17 +3,13 @@
 import torch
 from torch import Tensor
 
-from napari_clamp.solver.network import UNet, from_blocks, to_blocks
-from napari_clamp.solver.precision import network_dtype
+from napari_clamp.networks.precision import network_dtype
+from napari_clamp.networks.unet import UNet, from_blocks, to_blocks
 from napari_clamp.solver.priors.base import PriorAgent
 from napari_clamp.solver.problem import Problem
 
 NOISE_AT_UNIT_STRENGTH = 0.1
 TRAINED_STRENGTHS = (0.1, 2.0)
-
-
-def denoiser_network() -> UNet:
-    return UNet(inputs=2, outputs=2, conditions=1, widths=(32, 48, 48))
 
 
 def denoise(network: UNet, noisy: Tensor, strength: Tensor) -> Tensor:

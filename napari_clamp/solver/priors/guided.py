@@ -7,22 +7,18 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
-from napari_clamp.solver.evidence import Evidence
-from napari_clamp.solver.network import UNet, from_blocks, to_blocks
-from napari_clamp.solver.precision import network_dtype
+from napari_clamp.networks.architectures import PASSES
+from napari_clamp.networks.precision import network_dtype
+from napari_clamp.networks.unet import UNet, from_blocks, to_blocks
+from napari_clamp.solver.likelihood import Evidence
 from napari_clamp.solver.priors.base import PriorAgent
 from napari_clamp.solver.problem import Problem
 
 FAINT = 0.02  # below this prediction the prior narrows, down to certainty where it predicts nothing
-PASSES = 5  # after the first
 # The network's errors follow its grid of blocks. Moving the grid at each pass lets the next one see and mend them.
 SHIFTS = ((0, 0, 0), (1, 1, 1), (2, 4, 3), (3, 3, 6), (4, 5, 4), (5, 2, 7))
 AVERAGED = 4  # the last passes, whose mean is held
 Shift = tuple[int, int, int]
-
-
-def guided_network() -> UNet:
-    return UNet(inputs=6, outputs=3, conditions=5 + PASSES, widths=(32, 64, 80))
 
 
 class GuidedPrior(PriorAgent):

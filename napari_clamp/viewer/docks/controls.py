@@ -8,8 +8,8 @@ from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QCheckBox, QComboBox, QFileDialog, QFormLayout, QLineEdit, QSlider, QWidget
 
+from napari_clamp.config.settings import TUNINGS, Settings
 from napari_clamp.errors import InputError
-from napari_clamp.settings import TUNINGS, Settings
 from napari_clamp.viewer.docks.wording import title_of
 from napari_clamp.viewer.qt.widgets import button, describe, form, label, row
 from napari_clamp.viewer.session.session import Session
@@ -36,7 +36,7 @@ def as_text(name: str, value: Any) -> str:
 
 
 def _length(metres: float) -> str:
-    from napari_clamp.files import format_quantity
+    from napari_clamp.config.units import format_quantity
 
     return format_quantity(metres, "m")
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QApplication, QFileDialog, QMenu, QMessageBox, QWidget
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.model import Recording
-from napari_clamp.settings import Settings
 from napari_clamp.viewer.docks.opening import Opener
 from napari_clamp.viewer.session.session import Session
 from napari_clamp.viewer.session.tasks import Tasks

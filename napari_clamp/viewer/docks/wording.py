@@ -2,7 +2,7 @@
 
 import re
 
-from napari_clamp.settings import Settings, stage_of
+from napari_clamp.config.settings import Settings, stage_of
 
 LABELS = {
     "sigma2": "σ²",

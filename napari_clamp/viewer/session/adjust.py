@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from napari_clamp.settings import TUNINGS, Settings, Tuning, stage_of
+from napari_clamp.config.settings import TUNINGS, Settings, Tuning, stage_of
 
 _OF_THE_RECORDING = ("read", "measure")
 

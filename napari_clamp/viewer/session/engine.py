@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InterruptedRunError
 from napari_clamp.model import Measurement, Result
-from napari_clamp.settings import Settings
 from napari_clamp.viewer.session.picture import Picture, draw
 from napari_clamp.viewer.session.state import Box, Request, Snapshot, Tile
 

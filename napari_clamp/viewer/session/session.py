@@ -7,10 +7,10 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import ClampError, InputError
 from napari_clamp.model import Measurement, Recording, Result
-from napari_clamp.pipeline.advice import suited
-from napari_clamp.settings import Settings
+from napari_clamp.pipeline.validity import suited
 from napari_clamp.viewer.qt.gc_guard import free_on_gui_thread
 from napari_clamp.viewer.session import adjust
 from napari_clamp.viewer.session.sources import Refusal, Source, missing_recording

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple, Self
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.model import Recording, Result
-from napari_clamp.settings import Settings
 
 # Keys of a layer's metadata, under which the dock finds what a bare array cannot hold.
 RECORDING_KEY = "clamp_recording"

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.model import Measurement, Progress, Recording, Result
-from napari_clamp.settings import Settings
 from napari_clamp.viewer.session.picture import Picture
 
 Box = tuple[float, float, float, float]  # top, bottom, left, right, as fractions of the field

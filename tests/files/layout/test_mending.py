@@ -6,10 +6,11 @@ import pytest
 import tifffile
 from numpy.testing import assert_array_equal
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError, InputError
-from napari_clamp.files import load, memory, recording_from_array
+from napari_clamp.files import load, recording_from_array
 from napari_clamp.files.layout.views import LazyFrames
-from napari_clamp.settings import Settings
+from napari_clamp.resources import memory
 
 RECORDINGS = {
     "plain": {"looks": 5, "frames": 13},

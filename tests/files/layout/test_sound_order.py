@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.files import load, recording_from_array
-from napari_clamp.settings import Settings
 from napari_clamp.simulation.challenges import CHALLENGES, challenge
 
 SCENES = ["slope", "smooth", "plate", "zero depth", "points", "glints", "rough", "two returns", "foliage"]

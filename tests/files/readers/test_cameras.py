@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.files import load
 from napari_clamp.files.readers import open_file
-from napari_clamp.settings import Settings
 
 
 def header(size, fields):

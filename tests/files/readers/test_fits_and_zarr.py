@@ -8,10 +8,11 @@ import zarr
 from astropy.io import fits
 from numpy.testing import assert_array_equal
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError, InputError
-from napari_clamp.files import load, memory
+from napari_clamp.files import load
 from napari_clamp.files.readers.folder import recordings_in
-from napari_clamp.settings import Settings
+from napari_clamp.resources import memory
 
 
 def extensions(path, *units):

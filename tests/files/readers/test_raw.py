@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.files import load
 from napari_clamp.files.readers import open_file
-from napari_clamp.settings import Settings
 
 BITS = {"mono10p": 10, "Mono12p": 12, "mono14p": 14, "mono10packed": 10, "Mono12Packed": 12, "mono12": 12, ">u2": 12}
 FOOTERS = {

@@ -4,10 +4,11 @@ import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image, ImageOps
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
-from napari_clamp.files import load, memory
+from napari_clamp.files import load
 from napari_clamp.files.readers.folder import open_path, recordings_in
-from napari_clamp.settings import Settings
+from napari_clamp.resources import memory
 
 THREE = Settings(looks=3)
 

@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import netcdf_file, savemat
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError
 from napari_clamp.files import load
-from napari_clamp.settings import Settings
 
 
 def write_hdf5(path, arrays, **attributes):

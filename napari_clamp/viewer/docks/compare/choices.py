@@ -9,9 +9,9 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QCheckBox, QFileDialog, QLabel, QLineEdit, QMenu, QWidget
 
 from napari_clamp import files
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
-from napari_clamp.pipeline.variants import DEFAULT_VARIANTS, VARIANTS
-from napari_clamp.settings import Settings
+from napari_clamp.pipeline.compare.variants import DEFAULT_VARIANTS, VARIANTS
 from napari_clamp.viewer.canvas.layers import OWNED_KEY
 from napari_clamp.viewer.docks.compare.comparison import Comparison
 from napari_clamp.viewer.docks.compare.tiles import NO_TRUTH

@@ -10,11 +10,11 @@ import numpy as np
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_clamp.analysis import checked_truth
+from napari_clamp.config.settings import Settings, Tuning
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement, Recording, Result
-from napari_clamp.pipeline.comparison import plan_runs, write_comparison
-from napari_clamp.pipeline.variants import label_of
-from napari_clamp.settings import Settings, Tuning
+from napari_clamp.pipeline.compare.comparison import plan_runs, write_comparison
+from napari_clamp.pipeline.compare.variants import label_of
 from napari_clamp.viewer.docks.compare.runner import Runner
 from napari_clamp.viewer.docks.compare.tiles import NO_TRUTH, Placed, Run, Subject, Tile, Truth, make_tiles, place
 from napari_clamp.viewer.docks.controls import title_of

@@ -6,9 +6,9 @@ from typing import Any
 from qtpy.QtCore import QSize, QTimer
 from qtpy.QtWidgets import QCheckBox, QFileDialog, QProgressBar, QSizePolicy, QTabWidget, QWidget
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
-from napari_clamp.pipeline.comparison import FIGURE_NAME, TABLE_NAME
-from napari_clamp.settings import Settings
+from napari_clamp.pipeline.compare.comparison import FIGURE_NAME, TABLE_NAME
 from napari_clamp.viewer.docks.clamp import WIDTH, ClampDock
 from napari_clamp.viewer.docks.compare.choices import Choices
 from napari_clamp.viewer.docks.compare.comparison import Comparison

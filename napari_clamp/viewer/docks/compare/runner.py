@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from queue import SimpleQueue
 from threading import Event
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.model import Measurement
-from napari_clamp.pipeline.comparison import run_in_turn
-from napari_clamp.pipeline.variants import label_of
-from napari_clamp.settings import Settings
+from napari_clamp.pipeline.compare.comparison import run_in_turn
+from napari_clamp.pipeline.compare.variants import label_of
 from napari_clamp.viewer.docks.compare.tiles import Run
 from napari_clamp.viewer.docks.docking import StopFlag
 from napari_clamp.viewer.session.engine import Engine

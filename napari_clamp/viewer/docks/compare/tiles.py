@@ -8,9 +8,9 @@ import numpy as np
 
 from napari_clamp import analysis
 from napari_clamp.analysis.metrics import TRUTH_FLOOR, best_scale
+from napari_clamp.config.settings import Settings
 from napari_clamp.model import Geometry, Recording, Result
-from napari_clamp.pipeline.comparison import Entry, make_entry, truth_of
-from napari_clamp.settings import Settings
+from napari_clamp.pipeline.compare.comparison import Entry, make_entry, truth_of
 from napari_clamp.viewer.session.picture import Picture, draw
 
 TRUTH = "Truth"

@@ -7,7 +7,7 @@ import pyqtgraph as pg
 from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QCheckBox, QGridLayout
 
-from napari_clamp.settings import Settings, stage_of
+from napari_clamp.config.settings import Settings, stage_of
 from napari_clamp.viewer.docks.controls import Slider, settings_form
 from napari_clamp.viewer.docks.panels.page import Page
 from napari_clamp.viewer.plots.maps import MapView, handle_pens

@@ -4,8 +4,8 @@ from typing import Any
 
 from qtpy.QtWidgets import QFileDialog
 
+from napari_clamp.config.instrument import PRESETS, Instrument
 from napari_clamp.errors import InputError
-from napari_clamp.instrument import PRESETS, Instrument
 from napari_clamp.viewer.docks.controls import ComboBox, TextField
 from napari_clamp.viewer.docks.panels.page import Page
 from napari_clamp.viewer.qt.widgets import button, column, describe, form, label, row
@@ -50,7 +50,8 @@ class InstrumentPage(Page):
         column(fields, self.summary, parent=self, margin=4).addStretch()
 
     def refresh(self) -> None:
-        from napari_clamp.files import format_quantity, overrule
+        from napari_clamp.config.instrument import overrule
+        from napari_clamp.config.units import format_quantity
 
         session, typed = self.session, self.session.settings.instrument
         shown = session.snapshot.backdrop or session.snapshot.shown

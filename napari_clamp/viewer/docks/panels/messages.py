@@ -4,8 +4,8 @@ from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import QLineEdit, QScrollArea, QSizePolicy, QWidget
 
+from napari_clamp.config.settings import Settings, stage_of
 from napari_clamp.errors import InputError
-from napari_clamp.settings import Settings, stage_of
 from napari_clamp.viewer.docks.controls import ComboBox, parse
 from napari_clamp.viewer.docks.wording import settings_named, title_of, without_flags
 from napari_clamp.viewer.qt.widgets import breakable, button, column, describe, label, row

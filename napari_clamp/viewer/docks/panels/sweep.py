@@ -7,8 +7,8 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QGridLayout, QLineEdit
 
+from napari_clamp.config.settings import TUNINGS, Settings
 from napari_clamp.errors import InputError
-from napari_clamp.settings import TUNINGS, Settings
 from napari_clamp.viewer.docks.controls import LOGARITHMIC, ComboBox, as_text, parse
 from napari_clamp.viewer.docks.panels.page import Page
 from napari_clamp.viewer.docks.wording import title_of

@@ -1,0 +1,1 @@
+"""The settings, the instrument, and how they are typed."""

@@ -1,0 +1,54 @@
+"""The lidar that made a recording, as far as the user knows it."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Instrument(BaseModel):
+    """Every figure is optional, and held in SI units."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    wavelength: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "m"})
+    range: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "m"})
+    aperture: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "m"})
+    frequency_step: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "Hz"})
+    chirp_rate: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "Hz/s"})
+    frame_rate: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "Hz"})
+    focal_length: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "m"})
+    pixel_pitch: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "m"})
+
+    @property
+    def step(self) -> float | None:
+        """Hertz between frames: as given, or else chirp rate over frame rate."""
+        if self.frequency_step is None and self.chirp_rate and self.frame_rate:
+            return self.chirp_rate / self.frame_rate
+        return self.frequency_step
+
+
+def overrule(base: Instrument, other: Instrument) -> Instrument:
+    """`base`, with every figure that `other` gives."""
+    figures = base.model_dump() | other.model_dump(exclude_none=True)
+    rates_changed = (other.chirp_rate or other.frame_rate) and figures["chirp_rate"] and figures["frame_rate"]
+    if rates_changed and other.frequency_step is None:
+        figures["frequency_step"] = None
+    return Instrument(**figures)
+
+
+def _bench(frame_rate: float) -> Instrument:
+    # The paper's table swaps the two frequency steps, so they are derived from the rates.
+    return Instrument(
+        wavelength=1550e-9,
+        range=2.64,
+        aperture=6.4e-3,
+        chirp_rate=117.9e12,
+        frame_rate=frame_rate,
+        focal_length=0.182,
+        pixel_pitch=20e-6,
+    )
+
+
+PRESETS = {
+    "paper-simulation": Instrument(wavelength=1550e-9, range=52.9, aperture=6.4e-3, frequency_step=0.15e9),
+    "paper-nut": _bench(28.92e3),
+    "paper-car": _bench(17.60e3),
+}

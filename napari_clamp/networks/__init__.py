@@ -1,0 +1,1 @@
+"""The U-Net, its precision and its weights."""

@@ -1,0 +1,165 @@
+"""Several methods and values of q on one measurement: run in turn, scored, and written out."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_clamp.analysis import METRICS, checked_truth, score
+from napari_clamp.config.settings import Settings
+from napari_clamp.errors import InputError, InterruptedRunError
+from napari_clamp.files import check_output, save_result
+from napari_clamp.files.writers.tables import write_csv
+from napari_clamp.model import Measurement, Recording, Result
+from napari_clamp.pipeline.compare.variants import DEFAULT_VARIANTS, VARIANTS, label_of, variant_settings
+
+__all__ = [
+    "DEFAULT_VARIANTS",
+    "VARIANTS",
+    "Entry",
+    "Update",
+    "check_folder",
+    "compare",
+    "make_entry",
+    "table",
+    "truth_of",
+    "variant_settings",
+    "write_comparison",
+]
+
+FIGURE_NAME, TABLE_NAME = "comparison.png", "metrics.csv"
+
+
+class Entry(NamedTuple):
+    """A finished run, and its metrics keyed as in analysis.METRICS."""
+
+    label: str
+    result: Result
+    metrics: dict[str, float]
+
+
+class Update(NamedTuple):
+    """How far a comparison has got. `entry` comes once for each run, when it ends."""
+
+    label: str
+    index: int  # type: ignore[assignment]  # of the run, from 0
+    total: int
+    iteration: int
+    remaining: int  # iterations of this run, an estimate
+    entry: Entry | None = None
+
+
+def compare(
+    measurement: Measurement,
+    variants: Sequence[str] = DEFAULT_VARIANTS,
+    qs: Sequence[float] = (2.0,),
+    settings: Settings | None = None,
+    truth: np.ndarray | None = None,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> Iterator[Update]:
+    """Runs every variant at every q, yielding after each iteration, until done or `should_stop`.
+
+    Every name, q and the truth are checked before the first run.
+    """
+    plan = plan_runs(variants, qs, settings)
+    yield from run_in_turn(measurement, plan, None if truth is None else checked_truth(truth), should_stop)
+
+
+def plan_runs(variants: Sequence[str], qs: Sequence[float], settings: Settings | None = None) -> list[Settings]:
+    """The settings of every variant at the first q, then at the next."""
+    plan = [variant_settings(name, q, settings) for q in dict.fromkeys(qs) for name in dict.fromkeys(variants)]
+    if not plan:
+        raise InputError("There is nothing to compare. Choose at least one method and one value of q.")
+    return plan
+
+
+def run_in_turn(
+    measurement: Measurement,
+    plan: Sequence[Settings],
+    truth: np.ndarray | None = None,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> Iterator[Update]:
+    from napari_clamp.pipeline.reconstruction import Reconstruction
+
+    for index, planned in enumerate(plan):
+        if should_stop():
+            return
+        update = Update(label_of(planned), index, len(plan), 0, 0)
+        try:
+            run = Reconstruction(measurement, planned, should_stop=should_stop)
+            run.start()
+            while not run.finished:
+                yield update._replace(iteration=len(run.history), remaining=run.remaining_iterations)
+                if should_stop():
+                    return
+                run.step()
+            result = run.result()
+        except InterruptedRunError:
+            return
+        del run  # so that two solvers are never in memory at once
+        yield update._replace(iteration=len(result.history), entry=make_entry(result, truth))
+
+
+def make_entry(result: Result, truth: np.ndarray | None = None, label: str | None = None) -> Entry:
+    return Entry(label or label_of(result.settings), result, score(result, truth))
+
+
+def truth_of(recording: Recording, settings: Settings, truth: np.ndarray | None = None) -> np.ndarray | None:
+    """The part of the truth, by default the recording's own, that lies inside the settings' crop."""
+    truth = recording.truth if truth is None else truth
+    if truth is None:
+        return None
+    truth = checked_truth(truth)
+    if settings.crop is None:
+        return truth
+    voxels_per_pixel = np.divide(truth.shape[1:], recording.frames.shape[2:]).repeat(2)
+    top, bottom, left, right = np.multiply(settings.crop, voxels_per_pixel).round().astype(int)
+    return truth[:, top:bottom, left:right]
+
+
+def table(entries: Sequence[Entry]) -> tuple[list[str], list[list[Any]]]:
+    """A header and a row for each entry, with a column for every metric that any of them has."""
+    keys = [key for key in METRICS if any(key in entry.metrics for entry in entries)]
+    length = " or ".join(sorted({entry.result.geometry.unit for entry in entries}))
+    header = ["Run", "q", *(METRICS[key].heading(length) for key in keys), "Iterations", "Seconds"]
+    rows = [
+        [label, result.settings.q, *(metrics.get(key, np.nan) for key in keys), len(result.history), result.seconds]
+        for label, result, metrics in entries
+    ]
+    return header, rows
+
+
+def check_folder(folder: str | Path, source: str | Path | None = None) -> Path:
+    """Makes the folder, and raises InputError unless a comparison can be written there."""
+    folder = Path(folder).expanduser()
+    if source is not None and folder.resolve().is_relative_to(Path(source).resolve()):
+        raise InputError(f"{folder}: this is the input, or inside it. Choose another folder.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder ({error.strerror}). Choose another.") from error
+    for name in (FIGURE_NAME, TABLE_NAME):
+        check_output(folder / name, source)
+    return folder
+
+
+def write_comparison(entries: Sequence[Entry], folder: str | Path, truth: np.ndarray | None = None) -> list[Path]:
+    """Writes the figure, the table and a result file for each entry, and returns their paths in that order."""
+    from napari_clamp.pipeline.compare.drawing import draw_comparison, save_figure
+
+    if not entries:
+        raise InputError("There is nothing to write: no run of the comparison has finished.")
+    folder = check_folder(folder, entries[0].result.source)
+    results: list[Path] = []
+    for entry in entries:
+        stem = re.sub(r"[^a-z0-9.]+", "-", entry.label.lower().replace("q = ", "q"))[:80].strip("-.") or "run"
+        path = folder / f"{stem}.clamp"
+        while path in results:
+            path = path.with_stem(f"{path.stem}-{len(results) + 1}")
+        save_result(entry.result, path)
+        results.append(path)
+    write_csv(folder / TABLE_NAME, *table(entries))
+    save_figure(draw_comparison([(entry.label, entry.result) for entry in entries], truth), folder / FIGURE_NAME)
+    return [folder / FIGURE_NAME, folder / TABLE_NAME, *results]

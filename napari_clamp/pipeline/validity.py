@@ -1,0 +1,82 @@
+"""What the user should know before trusting a learned prior's result."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_clamp.config.settings import Settings
+from napari_clamp.model import Measurement
+
+LEARNED = ("guided", "denoiser")
+CLASSICAL = "Check it against the classical prior, tv."
+FEWEST_FRAMES = 8  # below this the networks see no volume at all
+POOR_FIT = 0.35
+DIM = 0.7
+NOISE_ALONE = "Nothing in this recording stands out from its noise, so the volume is empty."
+
+
+def suited(settings: Settings, measurement: Measurement) -> tuple[Any, list[str]]:
+    """The settings resolved for this measurement, and a note where that changed the prior."""
+    resolved, notes = _suited_prior(settings, measurement)
+    looks, frames = measurement.samples.shape[:2]
+    is_speckled_picture = frames == 1 and measurement.setup.object_box is not None
+    if is_speckled_picture and settings.strength is None and (resolved.method, resolved.prior) == ("clamp", "tv"):
+        # tv's default is for nine looks. This fits the best strengths for 1, 4 and 9, on simulated pictures.
+        resolved = resolved.replace(strength=round(resolved.strength * max(9 / looks, 1) ** 0.6, 3))
+    return resolved, notes
+
+
+def _suited_prior(settings: Settings, measurement: Measurement) -> tuple[Any, list[str]]:
+    frames, resolved = len(measurement.used_frames), settings.resolved()
+    if resolved.prior in LEARNED and (frames == 1 or (frames < FEWEST_FRAMES and settings.prior is None)):
+        held = "a single frame" if frames == 1 else f"only {frames} frames"
+        return settings.replace(prior="tv").resolved(), [
+            f"The networks are for volumes, so with {held} the prior is tv."
+        ]
+    if resolved.prior == "guided" and not settings.aperture:
+        if settings.prior is None:
+            note = "The guided prior has learnt the aperture, so with no aperture model the prior is denoiser."
+            return settings.replace(prior="denoiser").resolved(), [note]
+        return resolved, ["The guided prior has learnt the aperture: switching the model off leaves its first pass."]
+    return resolved, []
+
+
+def before_solving(settings: Settings, measurement: Measurement, relative_noise: float) -> list[str]:
+    """`relative_noise` is the noise variance over the reflectivity of the bright surfaces."""
+    if settings.prior not in LEARNED:
+        return []
+    looks, frames, used = len(measurement.samples), len(measurement.used_frames), measurement.used_frames.mean()
+    beyond = {
+        f"q is {settings.q:g} (it knows 1 to 2)": settings.q > 2.15,
+        f"there are {looks} looks (it knows 1 to 32)": looks > 32,
+        f"there are {frames} frames (it knows 16 or more)": frames < 16,
+        f"{1 - used:.0%} of the frames are left out (it knows whole chirps)": used < 0.9,
+        "the signal is barely above the noise": relative_noise > 0.099,
+    }
+    reasons = [reason for reason, applies in beyond.items() if applies]
+    return [f"This is outside what the network was trained for: {'; '.join(reasons)}. {CLASSICAL}"] if reasons else []
+
+
+def after_solving(settings: Settings, volume: np.ndarray, misfit: float, brightness: float) -> list[str]:
+    if settings.method == "speckle-average":
+        return []
+    notes = []
+    if settings.prior in LEARNED and _thickness(volume) > 2 * settings.q + 3:
+        notes.append(
+            "This is outside what the network was trained for: the returns are spread through depth, "
+            f"as from fog or a moving target, and it knows surfaces. {CLASSICAL}"
+        )
+    if misfit > POOR_FIT:
+        cure = CLASSICAL if settings.prior in LEARNED else "Try a lower strength, or a higher sigma2."
+        notes.append(
+            f"The result does not fit the data: it leaves {misfit:.0%} of the speckle average unexplained. {cure}"
+        )
+    elif brightness < DIM:
+        notes.append(f"This method reads reflectivity low: here, about {brightness:.0%} of what the data call for.")
+    return notes
+
+
+def _thickness(volume: np.ndarray) -> float:
+    """Over how many voxels a typical column's return is spread, bright columns counting for more."""
+    peaks = volume.max(axis=0).sum(dtype=np.float64)
+    return float(volume.sum(dtype=np.float64) / peaks) if peaks else 0.0

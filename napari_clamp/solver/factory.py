@@ -1,0 +1,92 @@
+"""Puts a solver together from a measurement and the settings."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from napari_clamp.config.settings import Settings
+from napari_clamp.errors import InputError
+from napari_clamp.model import Measurement
+from napari_clamp.networks.weight_files import NETWORKS, load_network
+from napari_clamp.optics.operator import LidarOperator
+from napari_clamp.resources.devices import looks_that_fit
+from napari_clamp.solver.clamp import Clamp
+from napari_clamp.solver.clamp_paper import PrintedClamp
+from napari_clamp.solver.likelihood import ApertureFreeEvidence, ProbedEvidence
+from napari_clamp.solver.priors.base import PriorAgent
+from napari_clamp.solver.priors.denoiser import ApertureFreeDenoiserPrior, DenoiserPrior
+from napari_clamp.solver.priors.guided import FirstPassPrior, GuidedPrior
+from napari_clamp.solver.priors.simple import CustomPrior, MixedNormPrior, NoPrior, VolumeFilter
+from napari_clamp.solver.priors.tv import TotalVariationPrior
+from napari_clamp.solver.problem import Checkpoint, Problem
+
+PRIORS: dict[str, Callable[..., PriorAgent]] = {
+    "guided": GuidedPrior,
+    "denoiser": DenoiserPrior,
+    "tv": TotalVariationPrior,
+    "l21": MixedNormPrior,
+    "none": NoPrior,
+}
+LEAST_NOISE = 1e-9  # of the mean pupil power; the solvers divide by the noise
+
+
+class Solver(Protocol):
+    @property
+    def estimate(self) -> Tensor: ...
+
+    def step(self, sigma2: float, rho: float, strength: float) -> Tensor: ...
+
+
+def pose_problem(
+    measurement: Measurement, shape: tuple[int, int, int], device: torch.device, checkpoint: Checkpoint = lambda: None
+) -> tuple[Problem, float]:
+    """The problem at about unit power, where float32 is safe, and the power that was divided out."""
+    # Near q = 1 the volume may be a little narrower than the window, and the outermost samples go.
+    rows, columns = (
+        slice(size // 2 - min(size, room) // 2, size // 2 - min(size, room) // 2 + room)
+        for size, room in zip(measurement.aperture.shape, shape[1:], strict=True)
+    )
+    aperture = measurement.used_frames[:, None, None] & measurement.aperture[rows, columns]
+    samples = measurement.samples[..., rows, columns]
+    amplitude = max(float(abs(samples.real).mean(dtype=np.float64)), measurement.noise_variance**0.5)
+    problem = Problem.create(
+        torch.from_numpy((samples / amplitude).astype(np.complex64, copy=False)).to(device),
+        LidarOperator(torch.from_numpy(aperture).to(device), shape),
+        torch.full((1, 1, 1), max(measurement.noise_variance / amplitude**2, LEAST_NOISE), device=device),
+        float(aperture.sum() / np.prod(shape)),
+        checkpoint,
+    )
+    return problem, amplitude**2
+
+
+def build_prior(problem: Problem, settings: Settings, custom: VolumeFilter | None = None) -> PriorAgent:
+    name = str(settings.prior)
+    if name == "custom":
+        if custom is None:
+            raise InputError("These settings were made with a prior written in Python. Pass it again, or pick another.")
+        return CustomPrior(problem, custom)
+    if name not in NETWORKS:
+        return PRIORS[name](problem)
+    network = load_network(name, settings.weights, problem.samples.device)
+    if not settings.aperture:
+        return (FirstPassPrior if name == "guided" else ApertureFreeDenoiserPrior)(problem, network)
+    if settings.method == "clamp-paper":
+        return DenoiserPrior(problem, network, peak=max(0.1, problem.alpha / 3))  # its volume is about that dim
+    return PRIORS[name](problem, network)
+
+
+def build_solver(prior: PriorAgent, settings: Any, start: Tensor | None, checkpoint: Checkpoint) -> Solver:
+    """`settings` are resolved. With no `start`, the method takes its own."""
+    problem = prior.problem
+    if settings.method == "clamp-paper":
+        return PrintedClamp(problem, prior, start, settings.aperture, settings.proximal == "cubic", checkpoint)
+    if start is None:
+        start = prior.first_guess()
+    if not settings.aperture:
+        return Clamp(ApertureFreeEvidence(problem), prior, start)
+    source = ProbedEvidence(problem, settings.probes, settings.seed, checkpoint)
+    source.looks_at_once = looks_that_fit(problem.samples.device, problem.operator.voxels)
+    return Clamp(source, prior, start)

@@ -1,0 +1,179 @@
+"""What the data say about each voxel, given a guess at all of them.
+
+With d the guess plus a floor, and S = A diag(d) Aᴴ + noise I,
+
+    e = mean over looks of |Aᴴ S⁻¹ y|²        s = diag(Aᴴ S⁻¹ A)
+
+and the gradient of the mean negative log likelihood is s - e.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, Protocol
+
+import torch
+from torch import Tensor
+
+from napari_clamp.optics.operator import VOLUME_AXES
+from napari_clamp.resources.memory import KEPT_BYTES
+from napari_clamp.solver.depth_transform import DepthFFT, depth_transform
+from napari_clamp.solver.problem import Checkpoint, Problem, pupil_power
+from napari_clamp.solver.slabs import Slab, cut, doubled, pairs, unpaired
+
+TINY = 1e-30
+
+
+class Evidence(NamedTuple):
+    d: Tensor
+    e: Tensor
+    s: Tensor
+    mu_residual: Tensor
+
+
+class EvidenceSource(Protocol):
+    looks_at_once: int
+
+    def __call__(self, d: Tensor) -> Evidence: ...
+
+
+class _Covariance:
+    """S, as A diag(d - base) Aᴴ + (base + noise) I. Its first term needs only the lit slabs."""
+
+    def __init__(self, problem: Problem, d: Tensor) -> None:
+        self.operator = problem.operator
+        self.base, self.lit, self.dark = cut(d)
+        self.diagonal = problem.noise + self.base
+        self.excess = {slab: doubled(slab.of(d) - self.base) for slab in self.lit}
+        self._transforms: dict[tuple[Slab, ...], DepthFFT] = {}
+
+    def spread(self, samples: Tensor, slabs: list[Slab]) -> Iterator[tuple[Slab, Tensor]]:
+        """Aᴴ samples in these slabs, as real pairs."""
+        if slabs:
+            pupils = self._transform_for(slabs).split(samples)
+            yield from ((slab, pairs(self.operator.to_image(pupil))) for slab, pupil in pupils.items())
+
+    def times(self, samples: Tensor, fields: Iterable[tuple[Slab, Tensor]]) -> Tensor:
+        """A fields + diagonal * samples. That is S samples when the lit fields are their spread times the excess."""
+        pupils = ((slab, self.operator.to_pupil(unpaired(field))) for slab, field in fields)
+        gathered = self._transform_for(self.lit).join(pupils, samples)
+        return unpaired(pairs(gathered).addcmul_(pairs(samples), self.diagonal))
+
+    def _transform_for(self, slabs: list[Slab]) -> DepthFFT:
+        if (key := tuple(slabs)) not in self._transforms:
+            self._transforms[key] = depth_transform(self.operator, slabs)
+        return self._transforms[key]
+
+
+class ProbedEvidence:
+    """Keeps u = S⁻¹ y for each look, and refines it by warm-started conjugate gradients in the pupil.
+
+    Probes are synthetic looks, A(√d g) + noise, whose covariance is S: their e estimates s.
+    They are drawn once, since fresh ones would never let the iteration settle.
+    """
+
+    def __init__(self, problem: Problem, probes: int, seed: int, checkpoint: Checkpoint = lambda: None) -> None:
+        self.problem, self.probes, self.checkpoint = problem, probes, checkpoint
+        self.looks_at_once = 1
+        self.cold = True
+        device, shape = problem.samples.device, problem.average.shape
+        generator = torch.Generator().manual_seed(seed)
+        angles = torch.rand(probes, *shape, generator=generator).to(device).mul_(2 * math.pi)
+        self.phases = torch.complex(angles.cos(), angles.sin_())
+        hiss = torch.randn(probes, *problem.samples.shape[1:], dtype=torch.complex64, generator=generator).to(device)
+        self.probe_noise = hiss * problem.noise.sqrt() * problem.operator.aperture
+        self.uniform_probes = torch.empty_like(hiss)  # A g
+        for probe in range(probes):
+            self.uniform_probes[probe] = problem.operator.forward(self.phases[probe])
+        self.u = torch.zeros(problem.looks + probes, *problem.samples.shape[1:], dtype=hiss.dtype, device=device)
+        # Aᴴ u in the lit slabs, by range of looks. Keeping it saves one transform in five, which is worth only so much.
+        self.keeps = 8 * len(self.u) * shape.numel() <= KEPT_BYTES
+        self.kept: dict[tuple[int, int], dict[Slab, Tensor]] = {}
+
+    def __call__(self, d: Tensor) -> Evidence:
+        problem, covariance = self.problem, _Covariance(self.problem, d)
+        if any(stop - start > self.looks_at_once for start, stop in self.kept):
+            self.kept.clear()
+        e, residual = self._mean_square(0, problem.samples, covariance, {})
+        if self.probes:
+            root = math.sqrt(covariance.base)
+            amplitudes = {slab: doubled(slab.of(d).sqrt() - root) for slab in covariance.lit}
+            outside = self.probe_noise + root * self.uniform_probes
+            s, _ = self._mean_square(problem.looks, outside, covariance, amplitudes)
+        else:
+            s = problem.alpha / (problem.alpha * d + problem.noise)
+        self.cold = False
+        return Evidence(d, e, s, residual)
+
+    def _mean_square(
+        self, first: int, samples: Tensor, covariance: _Covariance, amplitudes: dict[Slab, Tensor]
+    ) -> tuple[Tensor, Tensor]:
+        """Over the real looks or, given what the lit slabs add to them, the probes. Also their mean residual."""
+        *shape, width = self.problem.average.shape
+        squares, residuals = torch.zeros(*shape, 2 * width, device=samples.device), []
+        for start in range(0, len(samples), self.looks_at_once):
+            self.checkpoint()
+            stop = min(start + self.looks_at_once, len(samples))
+            u = self.u[first + start : first + stop]
+            # Taken out while in use, so that a failure midway leaves nothing stale.
+            kept = self.kept.pop((first + start, first + stop), {})
+            back = {slab: kept[slab] for slab in covariance.lit if slab in kept}
+            back.update(covariance.spread(u, [slab for slab in covariance.lit if slab not in kept]))
+            fields = ((slab, back[slab] * covariance.excess[slab]) for slab in back)
+            if amplitudes:
+                phases = pairs(self.phases[start:stop])
+                fields = ((slab, field.addcmul_(slab.of(phases), amplitudes[slab], value=-1)) for slab, field in fields)
+            unexplained = samples[start:stop] - covariance.times(u, fields)
+            size = self._refine(unexplained, u, back, covariance)
+            residuals.append((size / pupil_power(samples[start:stop]).clamp(min=TINY)).sqrt())
+            for slab, looks in itertools.chain(back.items(), covariance.spread(u, covariance.dark)):
+                for look in looks:
+                    slab.of(squares).addcmul_(look, look, value=1 / len(samples))
+            if self.keeps:
+                self.kept[first + start, first + stop] = back
+        return squares[..., ::2] + squares[..., 1::2], torch.cat(residuals).mean()
+
+    def _refine(self, residual: Tensor, u: Tensor, back: dict[Slab, Tensor], covariance: _Covariance) -> Tensor:
+        """Improve u and `back` in place, given y - S u.
+
+        Returns |y - S u|² before the last step: after it, that would cost another transform.
+        """
+        direction, size, steps = residual, pupil_power(residual), 4 if self.cold else 2
+        for step in range(steps):
+            spread: dict[Slab, Tensor] = {}
+            fields = (
+                (slab, spread.setdefault(slab, field) * covariance.excess[slab])
+                for slab, field in covariance.spread(direction, covariance.lit)
+            )
+            if step < steps - 1:
+                image = covariance.times(direction, fields)
+                curvature = _total(pairs(direction) * pairs(image))
+            else:
+                curvature = covariance.diagonal * pupil_power(direction)
+                for slab, field in fields:
+                    curvature += _total(field.mul_(spread[slab]))
+            length = size / curvature.clamp(min=TINY)
+            pairs(u).addcmul_(pairs(direction), length)
+            for slab, field in spread.items():
+                back[slab].addcmul_(field, length)
+            if step < steps - 1:
+                residual = unpaired(pairs(residual).addcmul(pairs(image), length, value=-1))
+                size, before = pupil_power(residual), size
+                direction = unpaired(pairs(residual).addcmul(pairs(direction), size / before.clamp(min=TINY)))
+        return size
+
+
+def _total(products: Tensor) -> Tensor:
+    return products.sum(VOLUME_AXES, keepdim=True)
+
+
+class ApertureFreeEvidence:
+    """With no aperture A is unitary, S is diagonal, and nothing needs solving."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.looks_at_once = 1
+
+    def __call__(self, d: Tensor) -> Evidence:
+        s = 1 / (d + self.problem.noise)
+        return Evidence(d, self.problem.average * s * s, s, torch.zeros((), device=d.device))

@@ -1,0 +1,77 @@
+"""What each network is asked to do in one training step, and how it is marked."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from napari_clamp.networks.unet import UNet, from_blocks, to_blocks
+from napari_clamp.solver.likelihood import ProbedEvidence
+from napari_clamp.solver.priors.denoiser import NOISE_AT_UNIT_STRENGTH, TRAINED_STRENGTHS, denoise
+from napari_clamp.solver.priors.guided import SHIFTS, GuidedPrior, local_level
+from napari_clamp.training.batches import draw_scenes, record_batch, voxelize
+from napari_clamp.training.scenes import SceneMaker
+
+Lessons = Callable[[UNet, SceneMaker, np.random.Generator], Iterator[Tensor]]  # yields one loss a step
+POOL = 16
+HAZE_PENALTY = 0.002
+
+
+class _InTraining(GuidedPrior):
+    floor = 0.003
+    unit = 1.0
+
+
+def _loss(prediction: Tensor, truth: Tensor, weight: Tensor | float = 1.0) -> Tensor:
+    """The mean over scenes of the log of the squared error: a decibel counts the same in each.
+
+    Any negative prediction is right for an empty voxel. A positive one also pays a linear price,
+    which the square alone would not charge for a faint haze.
+    """
+    empty = truth == 0
+    error = torch.where(empty, prediction.relu(), prediction - truth)
+    cost = (weight * error * (error + HAZE_PENALTY * empty)).sum((1, 2, 3))
+    energy = (weight * truth * truth).sum((1, 2, 3))
+    # The offsets stop a nearly perfect or nearly empty scene from taking over the step.
+    return torch.log((cost + 0.02 * energy + 2) / (energy + 2)).mean()
+
+
+def _one_run(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
+    """The loss of each pass of one reconstruction. No gradient flows from a pass to the one before."""
+    problem, truth = record_batch(maker, rng)
+    prior = _InTraining(problem, network)
+    source = ProbedEvidence(problem, probes=0, seed=0)  # the network reads e, and not s
+    # Dim surfaces count for more, and glints for less. The weight depends on the input alone, so adds no bias.
+    average = to_blocks(problem.average)
+    weight = from_blocks((1 / (0.15 + local_level(average))).expand_as(average), truth.shape)
+    while prior.passes_left:
+        evidence = source(prior.prediction + prior.floor) if prior.passes else None
+        with torch.enable_grad():
+            loss = _loss(prior.refresh(evidence, SHIFTS[prior.passes]), truth, weight)
+        yield loss
+
+
+def guided_lessons(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
+    """Trains on the solver's own iterates. A pool of runs in progress keeps successive steps unrelated."""
+    pool = [_one_run(network, maker, rng) for _ in range(POOL)]
+    while True:
+        index = rng.integers(POOL)
+        loss = next(pool[index], None)
+        if loss is None:
+            pool[index] = _one_run(network, maker, rng)
+        else:
+            yield loss
+
+
+def denoiser_lessons(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
+    generator = torch.Generator().manual_seed(int(rng.integers(2**62)))
+    while True:
+        scenes, shape = draw_scenes(maker, rng)
+        truth = torch.stack([voxelize(scene, shape).clamp(max=4) * np.exp(rng.normal(0, 0.35)) for scene in scenes])
+        weakest, strongest = np.log(TRAINED_STRENGTHS)
+        strength = torch.tensor(np.exp(rng.uniform(weakest, strongest, len(scenes))), dtype=torch.float32)
+        noise = torch.randn(truth.shape, generator=generator) * (NOISE_AT_UNIT_STRENGTH * strength.view(-1, 1, 1, 1))
+        with torch.enable_grad():
+            loss = _loss(denoise(network, truth + noise, strength), truth)
+        yield loss
