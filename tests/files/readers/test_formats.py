@@ -295,7 +295,7 @@ def test_a_recording_outlives_its_file(tmp_path, holograms):
 
 def test_a_plain_npy_needs_no_heavy_library(tmp_path, holograms):
     np.save(path := tmp_path / "scan.npy", holograms)
-    shutil.copy(Path(__file__).parents[2] / "sample_data/train.instrument.toml", tmp_path / "scan.toml")
+    shutil.copy(Path(__file__).parents[3] / "sample_data/train.instrument.toml", tmp_path / "scan.toml")
     script = "import sys; from napari_clamp.files import load; load(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True, check=True)
     assert not {"torch", "scipy", "h5py", "tifffile", "pint", "matplotlib", "PIL"} & set(loaded.stdout.split())
