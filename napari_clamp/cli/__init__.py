@@ -23,7 +23,7 @@ COMMANDS = {
     "batch": "Reconstruct many recordings with the same settings, here or on a Dask cluster.",
     "compare": "Run several methods on one recording, and write a figure, a table and the results.",
     "simulate": "Make holograms, with ground truth, of a sample or a mesh file.",
-    "study": "Remake the paper's experiments, or measure what the default can be trusted with.",
+    "study": "Measure the default's quality and its limits, or remake the paper's experiments.",
     "train": "Train the networks, or fine-tune them on your own meshes.",
     "benchmark": "Measure speed and memory on this machine.",
 }

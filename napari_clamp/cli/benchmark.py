@@ -37,7 +37,7 @@ def add_arguments(parser: Parser) -> None:
         "--size", type=positive, metavar="N", default=128,
         help="Camera pixels a side. The targets are for the default, %(default)s.",
     )  # fmt: skip
-    parser.add_argument("--json", action="store_true", help="Print the figures as JSON.")
+    parser.add_argument("--json", action="store_true", help="Print the results as JSON.")
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -2,11 +2,16 @@
 
 import argparse
 from importlib import import_module
+from pathlib import Path
+from typing import Any
 
 from napari_clamp.cli import process, terminal
 from napari_clamp.cli.parser import Parser, path, positive
+from napari_clamp.errors import InputError
+from napari_clamp.simulation import SAMPLES
 
 STUDIES = {
+    "quality": "the default's PSNR gain over the speckle average, on each sample or on your meshes",
     "paper": "the paper's table, ablation, convergence plots and thread profile",
     "trust": "gain, stray returns, linearity, resolution and confidence on hard scenes",
 }
@@ -15,15 +20,29 @@ STUDIES = {
 def add_arguments(parser: Parser) -> None:
     parser.add_argument("name", choices=STUDIES, help=" ".join(f"{name}: {text}." for name, text in STUDIES.items()))
     parser.add_argument(
-        "-o", "--output", type=path, metavar="DIR", required=True,
-        help="The folder for the report. A study that was stopped carries on there.",
+        "-o", "--output", type=path, metavar="DIR",
+        help="The folder for the report. A study that was stopped carries on there. (default NAME-study)",
     )  # fmt: skip
     parser.add_argument("--size", type=positive, metavar="N", help="Camera pixels a side. Fewer are quicker.")
+    parser.add_argument(
+        "--scenes", type=_scene, metavar="SCENE", nargs="+", action="extend",
+        help=f"For quality: mesh files, or any of {', '.join(SAMPLES)}. (default every sample)",
+    )  # fmt: skip
 
 
 def run(arguments: argparse.Namespace) -> None:
+    name = arguments.name
+    if arguments.scenes and name != "quality":
+        raise InputError(f"--scenes is for the quality study. The {name} study has its own scenes, so leave it out.")
+    given: dict[str, Any] = {key: value for key in ("size", "scenes") if (value := getattr(arguments, key))}
     process.prepare_to_solve()
-    study = getattr(import_module(f"napari_clamp.studies.{arguments.name}"), f"run_{arguments.name}_study")
+    study = getattr(import_module(f"napari_clamp.studies.{name}"), f"run_{name}_study")
     process.settle()
-    report = study(arguments.output, report=terminal.say, **({"size": arguments.size} if arguments.size else {}))
+    report = study(arguments.output or Path(f"{name}-study"), report=terminal.say, **given)
+    if name == "quality":  # one short table; the other reports run to pages
+        terminal.answer(report.read_text(encoding="utf-8"))
     terminal.answer(f"Wrote {report}")
+
+
+def _scene(text: str) -> str | Path:
+    return text if text in SAMPLES else path(text)

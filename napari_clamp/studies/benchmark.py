@@ -17,7 +17,7 @@ from napari_clamp.simulation import sample
 
 PARTS = {
     "iteration": "one iteration against its floor, and the wait for the first picture",
-    "methods": "the default against clamp-paper: time to finish, and to reach a given quality",
+    "methods": "the default against clamp-paper: iterations, time to finish, and time to reach a given quality",
     "scaling": "time and memory of a whole process, and with ten times the voxels or the looks",
     "camera": "time and memory with the paper's full camera, 512 x 640; needs 12 GB",
 }

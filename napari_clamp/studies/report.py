@@ -1,6 +1,7 @@
 """A study's report: a Markdown page, with a CSV for each table and a PNG for each figure."""
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,8 @@ class Report:
 
 def _cell(value: Any) -> str:
     if not isinstance(value, float):
-        return str(value)
+        # A scene is named after the user's file, which must not be read as Markdown.
+        return re.sub(r"[\\|<\[*`~&]|\b_|_\b", r"\\\g<0>", " ".join(str(value).splitlines()))
     if math.isnan(value):
         return "–"
     if value.is_integer():

@@ -20,6 +20,7 @@ from napari_clamp.solver.priors.guided import PASSES
 
 Row = tuple[str, float, str, str]
 QUALITIES_DB = (1, 5)
+PAPER_ITERATIONS = 250
 TRANSFORMS_PER_LOOK = 4  # the residual, and two steps of conjugate gradients less the last forward transform
 
 
@@ -75,23 +76,26 @@ def _seconds(work: Callable[[], object]) -> float:
 def methods(size: int) -> Iterator[Row]:
     recording = sample("train", size=size)
     assert recording.truth is not None
-    measurement, totals = measure(recording, Settings()), []
-    for name, settings in (
-        ("default", Settings()),
-        ("clamp-paper, 250 iterations", Settings(method="clamp-paper", iterations=250, tolerance=0)),
-    ):
+    measurement, totals, steps = measure(recording, Settings()), [], []
+    paper = Settings(method="clamp-paper", iterations=PAPER_ITERATIONS, tolerance=0)
+    for name, settings in (("default", Settings()), (f"clamp-paper, {PAPER_ITERATIONS} iterations", paper)):
         course = _gain_against_time(measurement, settings, recording.truth)
+        iterations = len(course) - 1
         totals.append(course[-1][0])
+        steps.append((course[-1][0] - course[0][0]) / iterations if iterations else math.nan)
         yield f"{name}: solve", totals[-1], "s", ""
+        yield f"{name}: iterations", iterations, "", ""
+        yield f"{name}: mean iteration", steps[-1], "s", ""
         yield f"{name}: gain", course[-1][1], "dB", ""
         for quality in QUALITIES_DB:
             reached = next((seconds for seconds, gain in course if gain >= quality), math.inf)
             yield f"{name}: time to +{quality} dB", reached, "s", ""
     yield "clamp-paper / default", totals[1] / totals[0], "times", ""
+    yield "clamp-paper / default, one iteration each", steps[1] / steps[0], "times", ""
 
 
 def _gain_against_time(measurement: Measurement, settings: Settings, truth: np.ndarray) -> list[tuple[float, float]]:
-    """Seconds of solving, and decibels over the speckle average, after each iteration."""
+    """Seconds of solving, and decibels over the speckle average, after the first guess and after each iteration."""
     run, course = Reconstruction(measurement, settings), []
     baseline = psnr(align(run.speckle_average(), truth), truth)
     run.run(lambda _: course.append((run.seconds, psnr(align(run.volume(), truth), truth) - baseline)))

@@ -65,7 +65,7 @@ class Case:
         if "pupil" in given:
             self.pupil = "given"
 
-    def result(self, method: str, q: float = 2.0, **changes: object) -> Result:
+    def result(self, method: str, q: float = 2.0, **changes: Any) -> Result:
         return self.runs.result(self.measurement, method, q, **changes)
 
     def volume(self, method: str) -> np.ndarray:
@@ -183,11 +183,22 @@ def _confidence(page: Report, results: dict[str, tuple[Result, np.ndarray]]) -> 
 def _noise_alone(page: Report, case: Case, methods: Sequence[str]) -> None:
     rows = []
     for name in methods:
-        result = case.result(name)
+        result = case.result(name, gate_noise=False)
         haze, peak = (float(value / result.noise_floor) for value in (result.volume.mean(), result.volume.max()))
-        rows.append([VARIANTS[name].label, 100 * float(np.isfinite(result.depth_map).mean()), haze, peak])
-    page.section("Noise alone", "An empty scene, with the pupil given. Reflectivity is in units of the noise floor.")
+        rows.append([VARIANTS[name].label, _percent_with_return(result), haze, peak])
+    gated = _percent_with_return(case.result("none"))
+    page.section(
+        "Noise alone",
+        "An empty scene, with the pupil given. Reflectivity is in units of the noise floor. The table shows what each "
+        "prior makes of noise, so the noise gate is off.\n\n"
+        "In ordinary use the gate is on: when nothing stands out from the noise, `clamp` gives an empty volume "
+        f"without solving. With the gate on and no prior, this recording has a return in {gated:.3g}% of its pixels.",
+    )
     page.table("noise-alone", ["Method", "Pixels with a return (%)", "Mean reflectivity", "Peak reflectivity"], rows)
+
+
+def _percent_with_return(result: Result) -> float:
+    return 100 * float(np.isfinite(result.depth_map).mean())
 
 
 def _linearity(page: Report, case: Case, methods: Sequence[str]) -> None:

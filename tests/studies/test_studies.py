@@ -1,19 +1,24 @@
 import csv
+import shutil
+from pathlib import Path
 
 import pytest
 from imageio.v3 import imread
 from scipy.stats import spearmanr
 
+import napari_clamp
 from napari_clamp import reconstruct
 from napari_clamp.analysis import align
 from napari_clamp.config.settings import Settings
 from napari_clamp.pipeline.measurement import measure
 from napari_clamp.simulation import sample
 from napari_clamp.simulation.challenges import challenge
+from napari_clamp.studies import timing
 from napari_clamp.studies.gauges import pixel_errors
 from napari_clamp.studies.paper import published, run_paper_study
+from napari_clamp.studies.report import Report
 from napari_clamp.studies.runs import Runs
-from napari_clamp.studies.trust import run_trust_study
+from napari_clamp.studies.trust import Case, _noise_alone, run_trust_study
 
 SHORT = Settings(iterations=1)
 
@@ -32,6 +37,49 @@ def test_a_run_is_reused_only_for_the_same_data_and_settings(tmp_path):
     runs.result(second, "tv", 1)
     runs.result(first, "tv", 1, sigma2=0.5)
     assert len(made) == 3
+
+
+def test_a_run_is_made_again_once_the_source_code_changes(tmp_path, monkeypatch):
+    copy = tmp_path / "package"
+    shutil.copytree(Path(napari_clamp.__file__).parent / "solver", copy / "solver")
+    monkeypatch.setattr(napari_clamp, "__file__", str(copy / "__init__.py"))
+    measurement, made = measure(sample("train", size=32, looks=2), Settings()), []
+    for _ in range(2):
+        Runs(tmp_path, SHORT, made.append).result(measurement, "speckle-average", 1)
+    assert len(made) == 1
+    with (copy / "solver" / "priors" / "tv.py").open("a") as module:
+        module.write("STEPS = 1\n")
+    Runs(tmp_path, SHORT, made.append).result(measurement, "speckle-average", 1)
+    assert len(made) == 2
+
+
+def test_noise_alone_measures_the_prior_and_states_the_gate_apart(tmp_path):
+    page = Report(tmp_path / "trust.md", "Trust", "")
+    _noise_alone(page, Case(Runs(tmp_path, SHORT, lambda line: None), challenge("empty", 32)), ["none"])
+    (row,) = rows_of(tmp_path / "noise-alone.csv")
+    assert float(row["Pixels with a return (%)"]) > 50
+    assert "With the gate on and no prior, this recording has a return in 0% of" in page.path.read_text("utf-8")
+
+
+def test_the_benchmark_parts_the_number_of_iterations_from_their_cost(monkeypatch):
+    def course(measurement, settings, truth):
+        """A second to start, and then 5 iterations of 2 s, or as many as were asked for of 3 s."""
+        count, each = (settings.iterations, 3) if settings.method == "clamp-paper" else (5, 2)
+        return [(1 + each * done, 0.0) for done in range(count + 1)]
+
+    monkeypatch.setattr(timing, "_gain_against_time", course)
+    rows = {name: value for name, value, *_ in timing.methods(32)}
+    assert (rows["default: iterations"], rows["clamp-paper, 250 iterations: iterations"]) == (5, 250)
+    assert rows["clamp-paper / default"] == pytest.approx(751 / 11)
+    assert rows["clamp-paper / default, one iteration each"] == pytest.approx(1.5)
+
+
+def test_the_benchmark_times_the_first_guess_and_then_each_iteration():
+    recording = sample("train", size=32, looks=2)
+    settings = Settings(method="clamp-paper", prior="none", iterations=3, tolerance=0)
+    seconds = [row[0] for row in timing._gain_against_time(measure(recording, settings), settings, recording.truth)]
+    assert len(seconds) == 4
+    assert seconds == sorted(set(seconds))
 
 
 def test_confidence_tracks_the_true_error():
