@@ -242,5 +242,5 @@ def test_a_folder_of_whole_recordings_is_a_batch_and_a_folder_of_looks_is_one_re
     assert cli("batch", "scans", "looks", "-o", "out", *AVERAGE).status == 1
     assert summary("output") == ["", "1.clamp", "2.clamp", "looks.clamp"]
     assert cli("batch", "looks", "-o", "looks/out").refused("inside")
-    assert cli("batch", "looks", "-o", "out", "--looks", 2, *AVERAGE).status == 0
+    assert cli("batch", "looks", "-o", "out", "--looks", 2, "--no-mend-order", *AVERAGE).status == 0
     assert summary("output") == ["0.clamp", "looks-1.clamp", "looks-2.clamp"]
