@@ -4,7 +4,7 @@ Voxel i of n lies at i / n of the way across the camera frame, or the depth rang
 """
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,13 @@ class Pupil(NamedTuple):
     radius: float
 
 
+class SampleKey(NamedTuple):
+    """What simulates a sample again: its name, and the options that differ from their defaults."""
+
+    scene: str
+    options: dict[str, Any]
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """Camera frames as (look, frame, y, x): real holograms, or complex pupil data or images."""
@@ -31,6 +38,7 @@ class Recording:
     settings: Settings = field(default_factory=Settings)  # those it was read with
     truth: np.ndarray | None = None  # (z, y, x) reflectivity over the whole frame and depth range
     notes: tuple[str, ...] = ()  # guesses made in reading it, for the user to see
+    sample: SampleKey | None = None
 
 
 class Setup(NamedTuple):
@@ -86,6 +94,7 @@ class Measurement:
     overview: np.ndarray | None = None  # a lensless hologram's whole focused spectrum, centred
     focus: Focus | None = None
     question: Question | None = None  # it is among the notes too
+    sample: SampleKey | None = None
 
 
 class Geometry(NamedTuple):
@@ -133,3 +142,4 @@ class Result:
     software_version: str = ""
     notes: tuple[str, ...] = ()
     setup: Setup | None = None  # None in a file that was saved without it
+    sample: SampleKey | None = None

@@ -11,9 +11,10 @@ from pydantic.fields import FieldInfo
 
 from napari_clamp import files
 from napari_clamp.cli.parser import Parser, path
+from napari_clamp.config.defaults import TUNINGS, Tuning
 from napari_clamp.config.fields import kind_of, limits_of, unit_of
 from napari_clamp.config.instrument import PRESETS, Instrument, overrule
-from napari_clamp.config.settings import FILE_SETTINGS, TUNINGS, Settings, Stage, Tuning, stage_of
+from napari_clamp.config.settings import FILE_SETTINGS, Settings, Stage, stage_of
 from napari_clamp.errors import InputError
 from napari_clamp.pipeline.command import flag_of
 
@@ -69,7 +70,7 @@ def settings_from(arguments: argparse.Namespace, base: Settings | None = None) -
     if figures := {name.partition(".")[2]: changes.pop(name) for name in _FIGURES if name in changes}:
         known = changes.get("instrument", settings.instrument) or Instrument()
         changes["instrument"] = overrule(known, Instrument(**figures))
-    settings = settings.replace(**_outdated(settings, changes) | changes)
+    settings = settings.replace(**changes)
     for name, file in _files_of(settings).items():
         if not (file.is_file() if name == "weights" else file.exists()):
             raise InputError(f"{getattr(settings, name)}: there is no such {name} file. Check the path.")
@@ -93,20 +94,6 @@ def other_inputs(arguments: argparse.Namespace, settings: Settings) -> list[Path
     """The files that a command reads besides its recording."""
     given = [file for name in ("settings", "truth") if (file := getattr(arguments, name, None))]
     return [*given, *_files_of(settings).values()]
-
-
-def _outdated(settings: Settings, changes: dict[str, Any]) -> dict[str, None]:
-    """A result's settings spell out its prior's defaults, which would ruin a run with another prior."""
-    method = changes.get("method", settings.method)
-    if (method, changes.get("prior", settings.prior)) == (settings.method, settings.prior):
-        return {}
-    outdated = []
-    if method != settings.method and (settings.method == "speckle-average" or settings.prior not in TUNINGS[method]):
-        outdated.append("prior")
-    if settings == settings.resolved():
-        defaults = Settings(method=settings.method, prior=settings.prior).resolved()
-        outdated += [name for name in Tuning._fields if getattr(settings, name) == getattr(defaults, name)]
-    return dict.fromkeys(outdated)
 
 
 def _placeholder(kind: Any) -> str:

@@ -2,8 +2,8 @@
 
 import argparse
 import os
-from collections.abc import Collection, Iterable
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from napari_clamp.cli.terminal import Notes
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement, Recording, Result
-from napari_clamp.optics.frames import Frames
+from napari_clamp.pipeline import rerun
 from napari_clamp.pipeline.compare.comparison import truth_of
 from napari_clamp.pipeline.measurement import measure
 
@@ -41,34 +41,28 @@ def add_truth(parser: Parser) -> None:
 def request_of(arguments: argparse.Namespace) -> Request:
     file = arguments.file
     if files.is_result(file):
-        earlier = files.load_result(file)
-        return Request(file, _source_of(earlier, file), settings_from(arguments, files.load_settings(file)), earlier)
+        earlier = rerun.load_to_rerun(file)
+        with _offering_its_settings(file):
+            rerun.check_available(earlier)
+        source = Path(earlier.source) if earlier.source else None
+        return Request(file, source, settings_from(arguments, files.load_settings(file)), earlier)
     lends = arguments.settings and files.is_result(arguments.settings)
     return Request(file, file, settings_from(arguments), files.load_result(arguments.settings) if lends else None)
 
 
 def open_request(request: Request, notes: Notes) -> tuple[Recording, Measurement]:
     file, source, settings, earlier = request
-    if earlier is not None and source is None:
-        from napari_clamp.simulation import sample
-
-        recording = sample(_scene_of(earlier))
-    else:
-        recording = files.load(source or file, settings)
-    notes.add(recording.notes)
     if earlier is None:
-        return recording, _measured(recording, settings, notes)
-    if _was_made_from(earlier, recording):
-        # The instrument file may have been edited or left behind since.
-        if earlier.instrument != recording.instrument and earlier.instrument.model_dump(exclude_none=True):
-            notes.add(["The instrument is the one that the result was made with."])
-            recording = replace(recording, instrument=earlier.instrument)
+        recording = files.load(file, settings)
     elif source == file:
-        notes.add([f"The settings come from a result of another recording, {earlier.name}: the hashes differ."])
+        recording = rerun.lend(earlier, files.load(file, settings))
     else:
-        cause = f"{source} has changed since: its hash differs" if source else "that was not saved to a file"
-        raise InputError(f"{file}: was made from {earlier.name}, and {cause}. {_lend_settings(file)}")
-    return recording, _measured(recording, settings, notes)
+        with _offering_its_settings(file):
+            recording = rerun.reopen(earlier, settings)
+    notes.add(recording.notes)
+    measurement = measure(recording, settings)
+    notes.add(measurement.notes)
+    return recording, measurement
 
 
 def given_truth(arguments: argparse.Namespace, recording: Recording, settings: Settings) -> np.ndarray | None:
@@ -96,41 +90,10 @@ def _places(output: Path) -> tuple[Path, Path]:
     return output.resolve(), output.parent.resolve()
 
 
-def _was_made_from(result: Result, recording: Recording) -> bool:
+@contextmanager
+def _offering_its_settings(file: Path) -> Iterator[None]:
     try:
-        if recording.source and recording.settings.mend_order != result.settings.mend_order:
-            # The hash is that of the frames as they were read then.
-            recording = files.load(recording.source, recording.settings.replace(mend_order=result.settings.mend_order))
-        # With the result's own settings, as the hash of a very large recording covers only the pixels in use.
-        return Frames(recording, result.settings).input_hash() == result.input_hash
-    except InputError:
-        return False
-
-
-def _measured(recording: Recording, settings: Settings, notes: Notes) -> Measurement:
-    measurement = measure(recording, settings)
-    notes.add(measurement.notes)
-    return measurement
-
-
-def _source_of(result: Result, file: Path) -> Path | None:
-    """Where the recording was, or else beside the result, as when a folder has been moved."""
-    if result.source is None:
-        from napari_clamp.simulation import SAMPLES
-
-        if _scene_of(result) in SAMPLES:
-            return None
-        raise InputError(f"{file}: was made from {result.name}, which was not a file. {_lend_settings(file)}")
-    beside = file.with_name(result.source.replace("\\", "/").rstrip("/").rpartition("/")[2] or file.name)
-    for place in (Path(result.source), beside):
-        if place.exists() and not files.is_result(place):
-            return place
-    raise InputError(f"{file}: its recording, {result.source}, is no longer there. {_lend_settings(file)}")
-
-
-def _scene_of(result: Result) -> str:
-    return result.name.removesuffix(" (simulated)")
-
-
-def _lend_settings(file: Path) -> str:
-    return f"To use its settings, give a recording as FILE and {file.name} as --settings."
+        yield
+    except rerun.RecordingGoneError as error:
+        cure = f"To use its settings, give a recording as FILE and {file.name} as --settings."
+        raise InputError(f"{file}: {error} {cure}") from None

@@ -1,53 +1,19 @@
 """Every parameter once: its default, range, unit and help. The dock, the command line and the API read this."""
 
-from typing import Any, Literal, NamedTuple, Self
+from collections.abc import Collection
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
 
+from napari_clamp.config.defaults import TUNINGS, Method, Prior, Tuning, default_tuning
 from napari_clamp.config.fields import extra_of
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.errors import InputError
 
-Method = Literal["clamp", "clamp-paper", "speckle-average"]
-Prior = Literal["guided", "denoiser", "tv", "l21", "none", "custom"]
 Plane = Literal["image", "pupil"]
 PupilShape = Literal["disk", "ring", "rectangle", "whole"]
 # What a change costs: reading the file again, demodulating again, restarting the solver, or nothing.
 Stage = Literal["read", "measure", "restart", "live", "view"]
-
-
-class Tuning(NamedTuple):
-    """The defaults of one method with one prior."""
-
-    sigma2: float
-    strength: float
-    iterations: int
-    tolerance: float
-    probes: int
-
-
-# A method's first prior is its default. Where iterating on loses quality, the ceiling is where it peaks.
-TUNINGS: dict[Method, dict[Prior, Tuning]] = {
-    "clamp": {
-        "guided": Tuning(0.003, 1.0, 100, 0.003, 2),
-        "denoiser": Tuning(0.1, 0.8, 7, 0.005, 18),
-        "tv": Tuning(0.05, 0.03, 30, 0.005, 9),
-        "l21": Tuning(0.03, 0.012, 12, 0.001, 9),
-        "none": Tuning(0.03, 1.0, 9, 0.0, 9),
-    },
-    "clamp-paper": {
-        "denoiser": Tuning(0.001, 1.3, 55, 0.001, 0),
-        "tv": Tuning(0.001, 0.0002, 60, 0.001, 0),
-        "l21": Tuning(0.001, 0.0001, 60, 0.001, 0),
-        "none": Tuning(0.001, 1.0, 60, 0.001, 0),
-    },
-    "speckle-average": {"none": Tuning(0.01, 1.0, 0, 0.0, 0)},
-}
-# With no aperture model, the denoiser has done what it can almost at once.
-APERTURE_FREE_DENOISER: dict[Method, Tuning] = {
-    "clamp": Tuning(0.003, 1.3, 2, 0.005, 0),
-    "clamp-paper": Tuning(0.001, 1.3, 2, 0.001, 0),
-}
 
 
 def _field(default: Any, stage: Stage, description: str, unit: str = "", **limits: Any) -> Any:
@@ -141,19 +107,108 @@ class Settings(BaseModel):
         except ValidationError as error:
             raise InputError("; ".join(map(_explain, error.errors()))) from None
 
-    def resolved(self) -> "Settings":
+    def resolved(self) -> "ResolvedSettings":
         """A copy in which the prior, and what its defaults decide, are filled in."""
-        tunings = TUNINGS[self.method]
-        prior = next(iter(tunings)) if self.prior is None or self.method == "speckle-average" else self.prior
-        tuning = tunings["tv" if prior == "custom" else prior]
-        if prior == "denoiser" and not self.aperture:
-            tuning = APERTURE_FREE_DENOISER[self.method]
-        unset = {name: value for name, value in tuning._asdict().items() if getattr(self, name) is None}
-        return self.replace(prior=prior, **unset)
+        return resolve(self)
+
+    def chosen(self) -> "Settings":
+        """Only what the user chose. In these settings, that is everything."""
+        return self
+
+    # By value, so that a result's settings equal the same ones read from a file.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Settings) and dict(self) == dict(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(dict(self).values()))
 
     def changed_stages(self, other: "Settings") -> set[Stage]:
         """The stages at which `other` differs from these settings."""
         return {stage_of(name) for name, value in self if getattr(other, name) != value}
+
+
+class ResolvedSettings(Settings):
+    """Settings with every default filled in, which remember what the user chose. A result holds these."""
+
+    prior: Prior
+    probes: int
+    sigma2: float
+    strength: float
+    iterations: int
+    tolerance: float
+    _chosen: Settings = PrivateAttr()
+
+    def chosen(self) -> Settings:
+        """Only what the user chose, with None where a default was filled in."""
+        return self._chosen
+
+    def replace(self, **changes: Any) -> "ResolvedSettings":
+        """A checked copy with these changes. This is the one rule for what a change of method or prior resets.
+
+        What a default filled in takes the new prior's default. What the user chose stays, but for the strength
+        and the weights, which mean something else to each prior.
+        """
+        chosen, method = self._chosen, changes.get("method", self.method)
+        if method != self.method and chosen.prior not in (*TUNINGS.get(method, ()), "custom"):
+            changes = {"prior": None} | changes
+        chosen = chosen.replace(**changes)
+        is_same = method == self.method and "prior" not in changes and chosen.aperture == self.aperture
+        prior = self.prior if is_same else _prior_of(chosen)
+        return _filled(chosen, prior, self, given=changes.keys())
+
+
+def resolve(settings: Settings, prior: Prior | None = None, **defaults: Any) -> ResolvedSettings:
+    """Fill in the defaults. The data may call for another `prior`, and for `defaults` in place of that prior's."""
+    if isinstance(settings, ResolvedSettings):
+        return _filled(settings.chosen(), prior or settings.prior, settings, **defaults)
+    # With no prior chosen, a strength is meant for whichever is used.
+    before = _filled(settings, _prior_of(settings)) if prior and settings.prior else None
+    return _filled(settings, prior or _prior_of(settings), before, **defaults)
+
+
+def as_resolved(values: Settings, defaulted: Collection[str] | None = None) -> ResolvedSettings:
+    """Settings that were stored with their defaults spelt out. Unless told, a default's value is taken for one."""
+    if defaulted is None:
+        defaults = Settings(method=values.method, prior=values.prior, aperture=values.aperture).resolved()
+        defaulted = [name for name in Tuning._fields if getattr(values, name) == getattr(defaults, name)]
+        defaulted += ["prior"] * (values.prior == _prior_of(Settings(method=values.method)))
+    return _resolved(dict(resolve(values)), values.replace(**dict.fromkeys(defaulted)))
+
+
+def defaulted(settings: Settings) -> list[str]:
+    """The names of the settings that a default filled in."""
+    return [name for name, value in settings.chosen() if value is None and getattr(settings, name) is not None]
+
+
+def _prior_of(chosen: Settings) -> Prior:
+    if chosen.prior is None or chosen.method == "speckle-average":
+        return next(iter(TUNINGS[chosen.method]))
+    return chosen.prior
+
+
+def _filled(
+    chosen: Settings,
+    prior: Prior,
+    before: ResolvedSettings | None = None,
+    given: Collection[str] = (),
+    **defaults: Any,
+) -> ResolvedSettings:
+    """`chosen` for this prior, coming from the settings `before` by changing those that are `given`."""
+    tuning = default_tuning(chosen.method, prior, chosen.aperture)._asdict()
+    if before is not None and (before.method, before.prior) != (chosen.method, prior):
+        outdated = {"strength", *["weights"] * (before.prior != prior)} - set(given)
+        chosen = chosen.replace(**dict.fromkeys(outdated))
+    elif before is not None and before.aperture == chosen.aperture:
+        # The defaults as they were then, so that a stored result runs again as it was made.
+        tuning |= {name: getattr(before, name) for name in defaulted(before) if name in tuning}
+    unset = {name: value for name, value in (tuning | defaults).items() if getattr(chosen, name) is None}
+    return _resolved(dict(chosen) | unset | {"prior": prior}, chosen)
+
+
+def _resolved(values: dict[str, Any], chosen: Settings) -> ResolvedSettings:
+    resolved = ResolvedSettings(**values)
+    resolved._chosen = chosen
+    return resolved
 
 
 FILE_SETTINGS = ("dark", "flat", "weights")  # those that name a file
@@ -161,6 +216,12 @@ FILE_SETTINGS = ("dark", "flat", "weights")  # those that name a file
 
 def stage_of(name: str) -> Stage:
     return extra_of(Settings.model_fields[name], "stage")
+
+
+def only(settings: Settings, *stages: Stage) -> Settings:
+    """These settings, with those of every other stage back at their defaults."""
+    fields = Settings.model_fields.items()
+    return settings.replace(**{name: field.default for name, field in fields if stage_of(name) not in stages})
 
 
 def _explain(problem: Any) -> str:

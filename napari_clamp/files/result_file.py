@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from napari_clamp.config.instrument import Instrument
-from napari_clamp.config.settings import Settings
+from napari_clamp.config.settings import Settings, as_resolved, defaulted
 from napari_clamp.errors import InputError
 from napari_clamp.files.atomic import PathLike, as_path
 from napari_clamp.files.container import RESULT, read_instrument, read_json, write_instrument, write_json
 from napari_clamp.files.read_errors import reading
-from napari_clamp.model import Geometry, Progress, Pupil, Result, Setup
+from napari_clamp.model import Geometry, Progress, Pupil, Result, SampleKey, Setup
 
 _ARRAYS = ("volume", "depth_map", "reflectivity_map", "confidence_map")
 _NUMBERS = ("return_level", "return_floor", "noise_variance", "noise_floor", "misfit", "seconds")
@@ -32,7 +32,9 @@ def write_result(result: Result, path: Path) -> None:
         file.attrs.update(voxel_size=result.geometry.voxel_size, unit=result.geometry.unit, pupil=tuple(result.pupil))
         write_instrument(file, result.instrument)
         write_json(file, "settings", result.settings.model_dump())
-        write_json(file, "origin", {"name": result.name, "source": result.source, "notes": result.notes})
+        write_json(file, "defaulted", defaulted(result.settings))
+        origin = {"name": result.name, "source": result.source, "sample": result.sample, "notes": result.notes}
+        write_json(file, "origin", origin)
         if result.setup is not None:
             write_json(file, "setup", result.setup._asdict())
 
@@ -71,6 +73,7 @@ def load_result(path: PathLike) -> Result:
             pupil=Pupil(*file.attrs["pupil"].tolist()),
             name=origin["name"],
             source=origin["source"],
+            sample=_sample(origin, settings.q, file["volume"].shape),
             notes=(*origin["notes"], *notes),
             setup=_setup(read_json(file, "setup")) if "setup" in file.attrs else None,
         )
@@ -83,6 +86,27 @@ def load_result_settings(path: Path) -> Settings:
     if notes:
         raise InputError(f"{path}: cannot be run again as it was. {notes[0]} Upgrade napari-clamp.")
     return settings
+
+
+def _sample(origin: dict[str, Any], q: float, shape: tuple[int, ...]) -> SampleKey | None:
+    if "sample" in origin:
+        return origin["sample"] and SampleKey(*origin["sample"])
+    # The first release kept only the name. The size shows in the volume, and the hash tells if this guess is right.
+    scene, mark, _ = origin["name"].rpartition(" (simulated)")
+    options = {"size": round(2 * shape[2] / q), "frames": max(round(shape[0] / q), 1)}
+    return SampleKey(scene, options) if mark and origin["source"] is None else None
+
+
+def _resolved(settings: Settings, file: Any) -> Settings:
+    """The stored settings, which know what the user chose."""
+    if settings != settings.resolved():  # a result that was put together by hand
+        return settings
+    if "defaulted" in file.attrs:
+        return as_resolved(settings, [name for name in read_json(file, "defaulted") if name in Settings.model_fields])
+    # The first release said only in a note that the data had decided the prior.
+    was_forced = any(note.endswith(f" the prior is {settings.prior}.") for note in read_json(file, "origin")["notes"])
+    guess = as_resolved(settings)
+    return as_resolved(settings, [*defaulted(guess), "prior"]) if was_forced else guess
 
 
 def _setup(stored: dict[str, Any]) -> Setup:
@@ -124,4 +148,5 @@ def _settings(file: Any) -> tuple[Settings, list[str]]:
             settings = settings.replace(**{name: value})
         except InputError:
             unknown.append(f"{name} = {value!r}")
+    settings = _resolved(settings, file)
     return settings, [f"It was made with settings that this release lacks: {', '.join(unknown)}."] if unknown else []

@@ -7,7 +7,7 @@ from typing import Any
 from napari_clamp.config.fields import unit_of
 from napari_clamp.config.instrument import PRESETS, Instrument, overrule
 from napari_clamp.config.parsing import SWITCH_WORDS, parse_field, suggestion
-from napari_clamp.config.settings import FILE_SETTINGS, Settings
+from napari_clamp.config.settings import FILE_SETTINGS, Settings, as_resolved
 from napari_clamp.config.typed_toml import Entry, read_entries
 from napari_clamp.config.units import format_quantity
 from napari_clamp.errors import InputError
@@ -18,7 +18,9 @@ from napari_clamp.files.result_file import is_result, load_result_settings
 def load_settings(path: PathLike) -> Settings:
     """The settings in a TOML file, or those that a result was made with."""
     path = as_path(path)
-    return load_result_settings(path) if is_result(path) else _read(path)
+    settings = load_result_settings(path) if is_result(path) else _read(path)
+    # One that was saved from a result spells out its prior's defaults, which would ruin a run with another prior.
+    return as_resolved(settings) if type(settings) is Settings and settings == settings.resolved() else settings
 
 
 def save_settings(settings: Settings, path: PathLike) -> None:

@@ -34,6 +34,7 @@ def measure(recording: Recording, settings: Settings) -> Measurement:
             instrument=instrument,
             name=recording.name,
             source=recording.source,
+            sample=recording.sample,
             input_hash=camera.frames.input_hash(),
             notes=(*recording.notes, *camera.notes, *measurement.notes),
             setup=measurement.setup._replace(corrections=corrections, bad_pixels=int(camera.bad_pixels.sum())),

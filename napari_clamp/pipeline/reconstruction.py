@@ -179,6 +179,7 @@ class Reconstruction:
             device=self.device_name,
             name=self.measurement.name,
             source=self.measurement.source,
+            sample=self.measurement.sample,
             input_hash=self.measurement.input_hash,
             software_version=__version__,
             notes=tuple(notes),

@@ -1,13 +1,11 @@
 """What the user should know before trusting a learned prior's result."""
 
-from typing import Any
-
 import numpy as np
 
-from napari_clamp.config.settings import Settings
+from napari_clamp.config.defaults import LEARNED, TUNINGS, Prior
+from napari_clamp.config.settings import ResolvedSettings, Settings, resolve
 from napari_clamp.model import Measurement
 
-LEARNED = ("guided", "denoiser")
 CLASSICAL = "Check it against the classical prior, tv."
 FEWEST_FRAMES = 8  # below this the networks see no volume at all
 POOR_FIT = 0.35
@@ -15,30 +13,30 @@ DIM = 0.7
 NOISE_ALONE = "Nothing in this recording stands out from its noise, so the volume is empty."
 
 
-def suited(settings: Settings, measurement: Measurement) -> tuple[Any, list[str]]:
+def suited(settings: Settings, measurement: Measurement) -> tuple[ResolvedSettings, list[str]]:
     """The settings resolved for this measurement, and a note where that changed the prior."""
-    resolved, notes = _suited_prior(settings, measurement)
     looks, frames = measurement.samples.shape[:2]
-    is_speckled_picture = frames == 1 and measurement.setup.object_box is not None
-    if is_speckled_picture and settings.strength is None and (resolved.method, resolved.prior) == ("clamp", "tv"):
-        # tv's default is for nine looks. This fits the best strengths for 1, 4 and 9, on simulated pictures.
-        resolved = resolved.replace(strength=round(resolved.strength * max(9 / looks, 1) ** 0.6, 3))
-    return resolved, notes
+    prior, notes = suited_prior(settings, frames)
+    if frames > 1 or (settings.method, prior) != ("clamp", "tv"):
+        return resolve(settings, prior), notes
+    # tv's default is for nine looks. This fits the best strengths for 1, 4 and 9, on simulated pictures.
+    more = max(9 / looks, 1) ** 0.6 if measurement.setup.object_box else 1
+    return resolve(settings, prior, strength=round(TUNINGS["clamp"]["tv"].strength * more, 3)), notes
 
 
-def _suited_prior(settings: Settings, measurement: Measurement) -> tuple[Any, list[str]]:
-    frames, resolved = len(measurement.used_frames), settings.resolved()
-    if resolved.prior in LEARNED and (frames == 1 or (frames < FEWEST_FRAMES and settings.prior is None)):
+def suited_prior(settings: Settings, frames: int) -> tuple[Prior, list[str]]:
+    """The prior for a recording with this many frames in a look, and a note if it is not the usual one."""
+    chosen = settings.chosen()
+    prior = chosen.resolved().prior
+    if prior in LEARNED and (frames == 1 or (frames < FEWEST_FRAMES and chosen.prior is None)):
         held = "a single frame" if frames == 1 else f"only {frames} frames"
-        return settings.replace(prior="tv").resolved(), [
-            f"The networks are for volumes, so with {held} the prior is tv."
-        ]
-    if resolved.prior == "guided" and not settings.aperture:
-        if settings.prior is None:
+        return "tv", [f"The networks are for volumes, so with {held} the prior is tv."]
+    if prior == "guided" and not chosen.aperture:
+        if chosen.prior is None:
             note = "The guided prior has learnt the aperture, so with no aperture model the prior is denoiser."
-            return settings.replace(prior="denoiser").resolved(), [note]
-        return resolved, ["The guided prior has learnt the aperture: switching the model off leaves its first pass."]
-    return resolved, []
+            return "denoiser", [note]
+        return prior, ["The guided prior has learnt the aperture: switching the model off leaves its first pass."]
+    return prior, []
 
 
 def before_solving(settings: Settings, measurement: Measurement, relative_noise: float) -> list[str]:

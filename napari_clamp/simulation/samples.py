@@ -1,12 +1,13 @@
 """The scenes built in code, and the one call that simulates any of them, or a mesh file."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from napari_clamp.config.instrument import PRESETS
 from napari_clamp.errors import InputError
-from napari_clamp.model import Recording
+from napari_clamp.model import Recording, SampleKey
 from napari_clamp.simulation.holography import Camera, record
 from napari_clamp.simulation.meshes import load_mesh, render_mesh
 from napari_clamp.simulation.options import SimulationOptions
@@ -67,4 +68,5 @@ def simulate(
     )
     if not surface.reflectivity.any():
         raise InputError(f"{source}: nothing of it shows in this pose, as it is seen edge-on. Change the yaw or pitch.")
-    return record([surface], camera, options, name, should_stop)
+    key = SampleKey(name, options.model_dump(exclude_defaults=True)) if str(source) in SAMPLES else None
+    return replace(record([surface], camera, options, name, should_stop), sample=key)

@@ -4,9 +4,11 @@ import sys
 import threading
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from napari_clamp.viewer.session.sources import RECORDING_KEY, RESULT_KEY, read_result
+from napari_clamp.pipeline.rerun import load_to_rerun
+from napari_clamp.viewer.session.sources import RECORDING_KEY, RESULT_KEY
 
 LayerData = list[tuple[Any, dict[str, Any], str]]
 
@@ -22,7 +24,7 @@ def _read_results(path: str | list[str]) -> LayerData:
 
     layers = []
     for one in [path] if isinstance(path, str) else path:
-        result = read_result(one)
+        result = load_to_rerun(Path(one))
         style = volume_style(brightest(result.depth_map, result.reflectivity_map, result.return_level))
         options = {"name": f"CLAMP result of {result.name}", "rgb": False, "metadata": {RESULT_KEY: result}}
         layers.append((result.volume, options | style | placement(result.geometry), "image"))

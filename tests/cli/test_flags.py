@@ -70,7 +70,7 @@ def test_flags_overrule_the_settings_file_and_leave_the_rest():
 )
 def test_another_prior_gets_its_own_defaults_but_keeps_what_the_user_chose(stored, line, expected):
     save_settings(stored, "run.toml")
-    assert settings_of(f"--settings run.toml {line}") == expected
+    assert settings_of(f"--settings run.toml {line}").chosen() == expected
 
 
 @pytest.mark.parametrize(

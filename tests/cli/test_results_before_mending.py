@@ -1,6 +1,7 @@
 """A result whose settings lack mend_order was made from the frames as they are stored."""
 
 import json
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -8,7 +9,8 @@ import pytest
 
 import napari_clamp as clamp
 from napari_clamp.pipeline.measurement import measure
-from napari_clamp.viewer.session.sources import Source, read_result
+from napari_clamp.pipeline.rerun import load_to_rerun
+from napari_clamp.viewer.session.sources import Source
 
 AVERAGE = ("--method", "speckle-average")
 
@@ -45,5 +47,5 @@ def test_it_may_be_run_again_with_mending(cli, earlier):
 
 
 def test_the_viewer_reads_the_frames_that_it_was_made_from(earlier):
-    result = read_result("out/turned.clamp")
+    result = load_to_rerun(Path("out/turned.clamp"))
     assert measure(Source.behind(result).read(result.settings), result.settings).input_hash == earlier.input_hash

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import napari_clamp as clamp
-from napari_clamp.config.settings import TUNINGS
+from napari_clamp.config.defaults import TUNINGS
 from napari_clamp.networks import weight_files
 from napari_clamp.optics import volume_shape
 from napari_clamp.pipeline.measurement import measure

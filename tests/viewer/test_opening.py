@@ -11,6 +11,7 @@ from qtpy.QtGui import QDragEnterEvent, QDropEvent
 from qtpy.QtWidgets import QApplication, QLabel
 
 import napari_clamp as clamp
+from napari_clamp import files
 from napari_clamp.viewer.canvas.layers import SPECKLE, VOLUME
 from napari_clamp.viewer.docks.clamp import find_dock
 from napari_clamp.viewer.docks.wording import without_flags
@@ -189,19 +190,19 @@ def test_a_result_dropped_on_napari_comes_back_whole_and_runs_again(viewer, user
 
     again = user.reconstruct()
     np.testing.assert_array_equal(again.volume, saved.volume)
-    assert not any("not the data" in note for note in user.session.notes)
+    assert not any("another recording" in note for note in user.session.notes)
 
 
 def test_a_result_keeps_its_settings_for_a_recording_that_has_moved(user, result_file, recording_file, recording):
     recording_file.unlink()
     user.open(result_file)
     user.click(user.dock.transport.reconstruct)
-    assert "no longer at" in user.dock.messages.error.text
+    assert "no longer there" in user.dock.messages.error.text
 
     np.save(recording_file.with_name("other.npy"), recording.frames[::-1])
     user.open(recording_file.with_name("other.npy"))
     assert user.session.settings.skip_looks == (1,)
-    assert "not the data" in user.dock.messages.notes.text
+    assert "another recording" in user.dock.messages.notes.text
 
 
 def test_the_plugin_claims_only_its_own_files_and_loads_no_torch(display):
@@ -217,3 +218,19 @@ assert contributions.nut()[0][0].ndim == 4
 assert "torch" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_result_runs_again_in_metres_though_its_instrument_file_is_gone(user, recording, tmp_path):
+    files.save_recording(recording, tmp_path / "scan.npy")
+    clamp.save(clamp.reconstruct(tmp_path / "scan.npy", method="speckle-average"), tmp_path / "scan.clamp")
+    (tmp_path / "scan.instrument.toml").unlink()
+    user.dock.opener.open_path(tmp_path / "scan.clamp")
+    user.settle()
+    assert user.reconstruct().geometry.unit == "m"
+
+
+def test_a_sample_runs_again_at_its_own_size(user):
+    result = clamp.reconstruct(clamp.sample("train", size=32, looks=2), method="speckle-average")
+    user.session.restore(result)
+    user.settle()
+    np.testing.assert_array_equal(user.reconstruct().volume, result.volume)

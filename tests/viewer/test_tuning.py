@@ -6,13 +6,14 @@ from qtpy.QtCore import Qt
 
 import napari_clamp as clamp
 from napari_clamp.analysis import align, psnr
+from napari_clamp.config.defaults import TUNINGS
 from napari_clamp.config.instrument import Instrument
-from napari_clamp.config.settings import TUNINGS, Settings
+from napari_clamp.config.settings import Settings
 from napari_clamp.networks.weight_files import SHIPPED, read_tensors, write_tensors
 from napari_clamp.viewer.canvas.layers import VOLUME
 from napari_clamp.viewer.docks.panels.sweep import parse_values
-from napari_clamp.viewer.session import adjust
 from napari_clamp.viewer.session.session import Phase
+from napari_clamp.viewer.session.sources import Source
 
 
 def test_a_slider_moved_mid_run_shows_by_the_next_iteration(user):
@@ -154,12 +155,22 @@ def test_sweep_values_are_read_as_typed():
             parse_values("sigma2", text)
 
 
-def test_a_new_prior_brings_its_own_defaults():
-    tv = Settings(prior="tv", strength=0.05, iterations=7).resolved()
-    guided = adjust.changed(tv, {"prior": "guided"}).resolved()
-    default = TUNINGS["clamp"]["guided"]
-    assert (guided.strength, guided.sigma2, guided.iterations) == (default.strength, default.sigma2, 7)
-    assert adjust.changed(guided, {"method": "clamp-paper"}).resolved().prior == "denoiser"
+def test_a_new_prior_brings_its_own_defaults(user):
+    user.run(prior=None, strength=2, sigma2=0.02, iterations=2)
+    user.control("prior").box.setCurrentText("tv")
+    in_force = user.session.in_force
+    assert (in_force.strength, in_force.sigma2, in_force.iterations) == (TUNINGS["clamp"]["tv"].strength, 0.02, 2)
+
+
+@pytest.mark.parametrize("from_file", [False, True])
+def test_a_single_frame_does_not_inherit_the_guided_priors_strength(user, recording, tmp_path, from_file):
+    result = user.run(prior=None, strength=2, iterations=1)
+    if from_file:
+        clamp.save(result, tmp_path / "guided.clamp")
+        user.session.restore(clamp.load_result(tmp_path / "guided.clamp"))
+    user.session.open(Source.of_recording(replace(recording, frames=recording.frames[:, :1], truth=None)))
+    user.settle()
+    assert (user.session.in_force.prior, user.session.in_force.strength) == ("tv", TUNINGS["clamp"]["tv"].strength)
 
 
 def test_every_setting_has_a_control_that_explains_itself(user):

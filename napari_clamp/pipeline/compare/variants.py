@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from napari_clamp.config.settings import Method, Prior, Settings, Tuning
+from napari_clamp.config.defaults import Method, Prior
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 
 
@@ -43,24 +44,20 @@ VARIANTS = {
     "clamp-paper-none": Variant("As printed, no prior", "clamp-paper", "none"),
 }
 DEFAULT_VARIANTS = ("speckle-average", "tv", "guided")
-_STOPPING = ("iterations", "tolerance")
 
 
 def variant_settings(name: str, q: float, base: Settings | None = None) -> Settings:
     """`base`, changed to this variant and q.
 
-    What was tuned for the base's method and prior holds for those alone, since a rival must run at its own best.
-    An iteration ceiling or a tolerance holds for all, unless it is merely the base's default.
+    It is a change of prior like any other. But a rival must run at its own best, so it also sheds the sigma2 and the
+    probes that were chosen for the base.
     """
     if name not in VARIANTS:
         raise InputError(f"There is no method named {name!r}. Choose from {', '.join(VARIANTS)}.")
-    variant, base = VARIANTS[name], base or Settings()
-    untuned = base.replace(**dict.fromkeys(Tuning._fields))
-    defaults = untuned.resolved()
-    if (variant.method, variant.prior) != (defaults.method, defaults.prior):
-        stopping = {key: getattr(base, key) for key in _STOPPING if getattr(base, key) != getattr(defaults, key)}
-        base = untuned.replace(weights=base.weights if variant.prior == defaults.prior else None, **stopping)
-    return base.replace(method=variant.method, prior=variant.prior, aperture=variant.aperture, q=q, confidence=False)
+    variant, own = VARIANTS[name], (base or Settings()).resolved()
+    changed = own.replace(method=variant.method, prior=variant.prior, aperture=variant.aperture, q=q, confidence=False)
+    is_rival = (changed.method, changed.prior) != (own.method, own.prior)
+    return (changed.replace(sigma2=None, probes=None) if is_rival else changed).chosen()
 
 
 def label_of(settings: Settings) -> str:

@@ -8,7 +8,8 @@ from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QCheckBox, QComboBox, QFileDialog, QFormLayout, QLineEdit, QSlider, QWidget
 
-from napari_clamp.config.settings import TUNINGS, Settings
+from napari_clamp.config.defaults import TUNINGS
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.viewer.docks.wording import title_of
 from napari_clamp.viewer.qt.widgets import button, describe, form, label, row

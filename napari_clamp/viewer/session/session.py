@@ -7,17 +7,18 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from napari_clamp.config.settings import Settings
+from napari_clamp.config.settings import ResolvedSettings, Settings, Stage, only, resolve
 from napari_clamp.errors import ClampError, InputError
 from napari_clamp.model import Measurement, Recording, Result
-from napari_clamp.pipeline.validity import suited
+from napari_clamp.pipeline import rerun
+from napari_clamp.pipeline.validity import suited, suited_prior
 from napari_clamp.viewer.qt.gc_guard import free_on_gui_thread
-from napari_clamp.viewer.session import adjust
-from napari_clamp.viewer.session.sources import Refusal, Source, missing_recording
+from napari_clamp.viewer.session.sources import Refusal, Source
 from napari_clamp.viewer.session.state import Box, Report, Request, Snapshot, Sweep
 from napari_clamp.viewer.session.tasks import POLL_MILLISECONDS, Tasks
 from napari_clamp.viewer.session.worker import Worker
 
+TUNING: tuple[Stage, ...] = ("restart", "live", "view")  # the stages that do not describe one recording
 REFRESH_SECONDS = 0.2  # a small problem iterates faster than is worth drawing
 
 
@@ -75,7 +76,7 @@ class Session(QObject):
         return self.request.settings
 
     @property
-    def in_force(self) -> Settings:
+    def in_force(self) -> ResolvedSettings:
         """The settings with every default filled in, as they will be for this recording."""
         return suited(self.settings, self.measurement)[0] if self.measurement else self.settings.resolved()
 
@@ -90,9 +91,6 @@ class Session(QObject):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        made, found = self._rerun_of, self.measurement
-        if made and found and made.input_hash and made.input_hash != found.input_hash:
-            return ("This is not the data that the result file was made from.", *self.snapshot.notes)
         return self.snapshot.notes
 
     # Opening
@@ -104,10 +102,11 @@ class Session(QObject):
 
     def open(self, source: Source, run: bool = False) -> None:
         """What is open stays until the new source has been read. Only the tuning is carried over to it."""
-        awaited = self.recording is None and (self.request.restored is None or self._rerun_of is not None)
-        if not awaited:
-            self._rerun_of = None
-        self._read(source, self.settings if awaited else adjust.for_another_recording(self.settings), run)
+        lender = self._rerun_of if self.recording is None else None
+        if self.recording is None and (self.request.restored is None or lender is not None):
+            self._read(source, self.settings, run, lender)
+        else:
+            self._read(source, only(self.in_force, *TUNING), run)
 
     def retry(self, **changes: Any) -> None:
         """Read the file that was refused again, with these answers."""
@@ -121,13 +120,14 @@ class Session(QObject):
         self._begin(source, Phase.RESTORED, recording=None, restored=result, settings=result.settings)
         self._rerun_of = None
 
-    def _read(self, source: Source, settings: Settings, run: bool = False) -> None:
+    def _read(self, source: Source, settings: Settings, run: bool = False, lender: Result | None = None) -> None:
         self.stop()
         self.opening, before = source, self.settings
 
         def read() -> Recording | Result | Refusal:
             try:
-                return source.read(settings)
+                found = source.read(settings)
+                return rerun.lend(lender, found) if lender and isinstance(found, Recording) else found
             except InputError as error:
                 return Refusal.of(error, source, settings)
 
@@ -140,9 +140,12 @@ class Session(QObject):
                 self.restore(found, source)
             else:
                 meanwhile = {name: value for name, value in self.settings if value != getattr(before, name)}
-                self._previous = None
+                self._previous = self._rerun_of = None
                 phase = Phase.RUNNING if run else Phase.PREPARING
-                self._begin(source, phase, recording=found, restored=None, settings=settings.replace(**meanwhile))
+                carried = settings.replace(**meanwhile)
+                if isinstance(carried, ResolvedSettings) and not run:  # this recording may call for another prior
+                    carried = resolve(carried, suited_prior(carried, found.frames.shape[1])[0]).chosen()
+                self._begin(source, phase, recording=found, restored=None, settings=carried)
 
         def failed(message: str) -> None:
             self.opening = None
@@ -167,10 +170,15 @@ class Session(QObject):
 
     def change(self, **changes: Any) -> None:
         """Raises InputError, and changes nothing, if a value will not do."""
-        self.adopt(adjust.changed(self.settings, changes))
+        self.adopt(self._changed(changes))
 
     def reset(self) -> None:
-        self.adopt(adjust.with_default_tuning(self.settings))
+        self.adopt(only(self.settings.chosen(), "read", "measure"))
+
+    def _changed(self, changes: dict[str, Any]) -> Settings:
+        """By way of the settings in force, since a strength was chosen for the prior that was then in use."""
+        changed = self.in_force.replace(**changes)
+        return changed if isinstance(self.settings, ResolvedSettings) else changed.chosen()
 
     def adopt(self, settings: Settings) -> None:
         """Follow the new settings by the cheapest way. A run that had ended carries on."""
@@ -204,10 +212,10 @@ class Session(QObject):
         """Start afresh."""
         if (result := self.request.restored) is not None:
             self._rerun_of = result
-            if (source := Source.behind(result) if result.source else self._previous or Source.behind(result)) is None:
-                self.complain(str(missing_recording(result)))
+            if result.source is None and self._previous is not None:
+                self._read(self._previous, self.settings, run=True, lender=result)
             else:
-                self._read(source, self.settings, run=True)
+                self._read(Source.behind(result), self.settings, run=True)
         elif self.recording is not None:
             self._act(Phase.RUNNING, interrupt=True, attempt=self.request.attempt + 1, sweep=None)
 
@@ -236,7 +244,7 @@ class Session(QObject):
             self._act(Phase.RUNNING, interrupt=True, region=box, sweep=None)
 
     def sweep(self, name: str, values: list[Any]) -> None:
-        variants = tuple(adjust.changed(self.settings, {name: value}) for value in values)
+        variants = tuple(self._changed({name: value}) for value in values)
         if self.recording is not None:
             self._act(Phase.SWEEPING, interrupt=True, sweep=Sweep(name, variants))
 
@@ -249,7 +257,7 @@ class Session(QObject):
             self._worker.close()
         self._worker = self._rerun_of = self._previous = self.source = self.refusal = None
         self.phase, self.snapshot, self._settled = Phase.EMPTY, Snapshot(), True
-        self.request = Request(settings=adjust.for_another_recording(self.settings))
+        self.request = Request(settings=only(self.settings.chosen(), *TUNING))
 
     # Messages
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from napari_clamp import files
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.model import Recording, Result
+from napari_clamp.pipeline import rerun
 
 # Keys of a layer's metadata, under which the dock finds what a bare array cannot hold.
 RECORDING_KEY = "clamp_recording"
@@ -23,9 +25,7 @@ class Source:
     @classmethod
     def of_path(cls, path: str | Path) -> Self:
         def read(settings: Settings) -> Recording | Result:
-            from napari_clamp import files
-
-            return read_result(path) if files.is_result(path) else files.load(path, settings)
+            return rerun.load_to_rerun(Path(path)) if files.is_result(path) else files.load(path, settings)
 
         return cls(Path(path).name or str(path), read)
 
@@ -50,8 +50,6 @@ class Source:
         path = layer.source.path
 
         def read(settings: Settings) -> Recording:
-            from napari_clamp import files
-
             recording = files.recording_from_array(array, settings, name=name)
             if path is None:
                 return recording
@@ -61,14 +59,17 @@ class Source:
         return cls(name, read, layer)
 
     @classmethod
-    def behind(cls, result: Result) -> "Source | None":
-        """The recording that a result was made from, if it can be found."""
-        if result.source is not None:
-            return cls.of_path(result.source) if Path(result.source).exists() else None
-        from napari_clamp.simulation import SAMPLES
+    def behind(cls, result: Result) -> Self:
+        """The recording that a result was made from."""
 
-        name = result.name.removesuffix(" (simulated)")
-        return cls.of_sample(name) if name in SAMPLES and name != result.name else None
+        def read(settings: Settings) -> Recording:
+            try:
+                return rerun.reopen(result, settings)
+            except rerun.RecordingGoneError as error:
+                cure = "Open a recording now, and these settings will be kept for it."
+                raise InputError(f"This result cannot be run again: {error} {cure}") from None
+
+        return cls(result.name, read)
 
 
 class Refusal(NamedTuple):
@@ -85,20 +86,3 @@ class Refusal(NamedTuple):
         if isinstance(error, AmbiguousInputError) and error.option in Settings.model_fields:
             return cls(source, settings, str(error), error.option, error.choices)
         return cls(source, settings, str(error))
-
-
-def read_result(path: str | Path) -> Result:
-    """A result file. If it has moved along with its recording, it is pointed at the recording's new place."""
-    from napari_clamp.files import load_result
-
-    result = load_result(path)
-    if result.source is not None and not Path(result.source).exists():
-        beside = Path(path).parent / PureWindowsPath(result.source).name  # splits at either kind of slash
-        if beside.exists():
-            return replace(result, source=str(beside))
-    return result
-
-
-def missing_recording(result: Result) -> InputError:
-    where = f"is no longer at {result.source}" if result.source else "was never saved in a file"
-    return InputError(f"The recording behind this result {where}. Open it now, and these settings will be kept for it.")

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from imageio.v3 import imread
 
-from napari_clamp.config.settings import TUNINGS, Settings
+from napari_clamp.config.defaults import TUNINGS
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.files import load_result
 from napari_clamp.model import Geometry

@@ -10,7 +10,7 @@ import numpy as np
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_clamp.analysis import checked_truth
-from napari_clamp.config.settings import Settings, Tuning
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement, Recording, Result
 from napari_clamp.pipeline.compare.comparison import plan_runs, write_comparison
@@ -274,7 +274,7 @@ class Comparison(QObject):
 
 def _tuned_label(settings: Settings) -> str:
     """The run's name, and the tuning that sets it apart from the defaults."""
-    defaults = settings.replace(rho=Settings().rho, **dict.fromkeys(Tuning._fields)).resolved()
-    moved = [name for name in ("sigma2", "strength", "rho") if getattr(settings, name) != getattr(defaults, name)]
+    chosen = settings.chosen()
+    moved = [name for name in ("sigma2", "strength", "rho") if getattr(chosen, name) != getattr(Settings(), name)]
     tuning = [f"{title_of(name).lower()} = {getattr(settings, name):.3g}" for name in moved]
     return ", ".join([label_of(settings), *tuning])

@@ -7,7 +7,8 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QGridLayout, QLineEdit
 
-from napari_clamp.config.settings import TUNINGS, Settings
+from napari_clamp.config.defaults import TUNINGS
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.viewer.docks.controls import LOGARITHMIC, ComboBox, as_text, parse
 from napari_clamp.viewer.docks.panels.page import Page
