@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QMenu, QPushButton, QSizePolicy, QStackedWidget, QTab
 
 from napari_clamp.viewer.canvas.layers import Layers
 from napari_clamp.viewer.docks.opening import COMPARE, PLUGIN, Opener
+from napari_clamp.viewer.docks.panels.focus import FocusPage
 from napari_clamp.viewer.docks.panels.frames import FramesPage
 from napari_clamp.viewer.docks.panels.instrument import InstrumentPage
 from napari_clamp.viewer.docks.panels.messages import Messages
@@ -40,13 +41,14 @@ class ClampDock(QWidget):
         self.hint.setStyleSheet("font-size: 8pt")
 
         self.frames, self.pupil, self.instrument = FramesPage(session), PupilPage(session), InstrumentPage(session)
-        self.tuning, self.sweep = TuningPage(session, self.layers), SweepPage(session)
+        self.focus, self.tuning, self.sweep = FocusPage(session), TuningPage(session, self.layers), SweepPage(session)
         self.tuning.maps.read_out.connect(self.hint.setText)
         self.tabs = QTabWidget()
         self._pages = {
             "Frames": self.frames,
             "Pupil": self.pupil,
             "Instrument": self.instrument,
+            "Focus": self.focus,
             "Tune": self.tuning,
             "Sweep": self.sweep,
         }

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from qtpy.QtCore import QSignalBlocker, Qt
@@ -9,14 +10,26 @@ from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QCheckBox, QComboBox, QFileDialog, QFormLayout, QLineEdit, QSlider, QWidget
 
 from napari_clamp.errors import InputError
-from napari_clamp.settings import TUNINGS, Settings
-from napari_clamp.viewer.docks.wording import title_of
+from napari_clamp.settings import FILE_SETTINGS, TUNINGS, Settings
+from napari_clamp.viewer.docks.wording import choices_of, title_of
 from napari_clamp.viewer.qt.widgets import button, describe, form, label, row
 from napari_clamp.viewer.session.session import Session
 
 LOGARITHMIC = ("sigma2", "strength")
 LINEAR_STEPS = {"rho": 0.01, "threshold": 0.01, "q": 0.25}
 STEPS_A_DECADE = 10
+AUTOMATIC = "automatic"
+RECORDINGS = "All files (*)"
+# For each setting that names a file: what no file means, what to choose, and the dialog's filter.
+FILES = {
+    "dark": ("none", "Choose a recording made with no light.", RECORDINGS),
+    "flat": ("none", "Choose a recording of the reference beam alone.", RECORDINGS),
+    "weights": (
+        "the shipped network",
+        "Choose a file that napari-clamp train made.",
+        "Weights (*.safetensors);;All files (*)",
+    ),
+}
 
 
 def unit_of(name: str) -> str:
@@ -160,10 +173,31 @@ class Choice(Control):
             self.box.setCurrentText(self.value)
 
 
+class Automatic(Control):
+    """A choice that may be left to the data."""
+
+    def build(self) -> list[QWidget]:
+        self._values = (None, *choices_of(self.name))
+        self.box = ComboBox()
+        self.box.addItems([value or AUTOMATIC for value in self._values])
+        self.box.currentIndexChanged.connect(lambda index: self.commit(self._values[index]))
+        return [self.box]
+
+    def refresh(self) -> None:
+        with QSignalBlocker(self.box):
+            self.box.setCurrentIndex(self._values.index(self.value))
+        if self.value is not None:
+            self.show_found(None)
+
+    def show_found(self, value: str | None, how: str = "found") -> None:
+        is_found = value is not None and self.value is None
+        self.box.setItemText(0, f"{AUTOMATIC}: {value} ({how})" if is_found else AUTOMATIC)
+
+
 class Text(Control):
     def build(self) -> list[QWidget]:
         self.field = TextField(self.commit_text)
-        self.field.setPlaceholderText("none" if self.name in ("crop", "skip_looks", "skip_frames") else "automatic")
+        self.field.setPlaceholderText("none" if self.name in ("crop", "skip_looks", "skip_frames") else AUTOMATIC)
         return [self.field]
 
     def refresh(self) -> None:
@@ -171,19 +205,26 @@ class Text(Control):
         if self.value is not None and self.value != ():
             self.field.setPlaceholderText(as_text(self.name, self.value))
 
-    def show_found(self, value: Any) -> None:
+    def show_found(self, value: Any, how: str = "found") -> None:
         """What the data gave, shown for as long as the user does not overrule it."""
-        self.field.setPlaceholderText("automatic" if value is None else f"{as_text(self.name, value)} (found)")
+        value = float(f"{value:.4g}") if isinstance(value, float) else value
+        self.field.setPlaceholderText(AUTOMATIC if value is None else f"{as_text(self.name, value)} ({how})")
 
 
-class Weights(Text):
+class File(Text):
     def build(self) -> list[QWidget]:
         parts = super().build()
-        self.field.setPlaceholderText("the shipped network")
-        return [*parts, button("Browse…", "Choose a file that napari-clamp train made.", self._browse)]
+        self.browse = button("Browse…", FILES[self.name][1], self._browse)
+        return [*parts, self.browse]
+
+    def refresh(self) -> None:
+        super().refresh()
+        self.field.setPlaceholderText(FILES[self.name][0])
 
     def _browse(self) -> None:
-        path, _ = QFileDialog.getOpenFileName(self, "Network weights", "", "Weights (*.safetensors);;All files (*)")
+        recording = self.session.recording
+        folder = str(Path(recording.source).parent) if recording and recording.source else ""
+        path, _ = QFileDialog.getOpenFileName(self, title_of(self.name), folder, FILES[self.name][2])
         if path:
             self.commit(path)
 
@@ -232,8 +273,8 @@ def control(session: Session, name: str) -> Control:
         return Number(session, name)
     if name == "prior" or get_origin(annotation) is Literal:
         return Choice(session, name)
-    if name == "weights":
-        return Weights(session, name)
+    if name in FILE_SETTINGS:
+        return File(session, name)
     return Switch(session, name) if annotation is bool else Text(session, name)
 
 
@@ -242,6 +283,13 @@ def settings_form(session: Session, *names: str) -> QFormLayout:
     for name in names:
         add_row(layout, control(session, name))
     return layout
+
+
+def show_row(layout: QFormLayout, widget: Control, shown: bool) -> None:
+    if widget.isHidden() == shown:
+        for part in (widget, layout.labelForField(widget)):
+            if part is not None:
+                part.setVisible(shown)
 
 
 def add_row(layout: QFormLayout, widget: Control) -> None:

@@ -21,6 +21,15 @@ def handle_pens() -> dict[str, object]:
     return {"pen": pen, "hoverPen": hover, "handlePen": pen, "handleHoverPen": hover}
 
 
+def corner_box() -> pg.ROI:
+    """A box with a handle at each corner."""
+    box = pg.ROI((0, 0), rotatable=False, **handle_pens())
+    box.handleSize = 7
+    for corner in ((0, 0), (0, 1), (1, 0), (1, 1)):
+        box.addScaleHandle(corner, (1 - corner[0], 1 - corner[1]))
+    return box
+
+
 class MapView(ThemedPlots):
     """NaN is left blank. Positions are (y, x) in the geometry's unit, with pixel i centred on i voxels."""
 

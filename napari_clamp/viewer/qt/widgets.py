@@ -101,8 +101,12 @@ class Fold(QWidget):
         self._soon = one_shot(self, self._scroll_into_view)
         self._unfold(False)
 
+    def set_title(self, title: str) -> None:
+        self._title = title
+        self.heading.setText(f"{'▾' if self.heading.isChecked() else '▸'} {title}")
+
     def _unfold(self, unfolded: bool) -> None:
-        self.heading.setText(f"{'▾' if unfolded else '▸'} {self._title}")
+        self.set_title(self._title)
         self._inside.setVisible(unfolded)
         if unfolded:
             self._soon.start(50)  # once the page has grown

@@ -9,6 +9,7 @@ import numpy as np
 from napari_clamp.errors import InterruptedRunError
 from napari_clamp.model import Measurement, Result
 from napari_clamp.settings import Settings
+from napari_clamp.viewer.session import reuse
 from napari_clamp.viewer.session.picture import Picture, draw
 from napari_clamp.viewer.session.state import Box, Request, Snapshot, Tile
 
@@ -54,6 +55,12 @@ class Track:
             self.speckle = self._draw(self.run.speckle_average(), request)
             self.picture = self._draw(self.run.volume(), request) if self.started else None
 
+    def rescale(self, measurement: Measurement, request: Request) -> None:
+        """Take a measurement of the same samples with another instrument, and keep the estimate."""
+        self.run.measurement, self.result = measurement, None
+        self.speckle = self._draw(self.run.speckle_average(), request)
+        self.picture = self._draw(self.run.volume(), request)
+
     def step(self, request: Request) -> None:
         if self.started:
             self.run.step()
@@ -86,6 +93,7 @@ class Engine:
     def forget(self, request: Request | None = None) -> None:
         self.snapshot = Snapshot()
         self._input = request or Request()  # the request that the spectrum and the measurement were made for
+        self._announced = True
         self._whole: Track | None = None
         self._part: Track | None = None
         self._sweep_request = Request()
@@ -95,6 +103,8 @@ class Engine:
         """After a failure. Pictures stay, but a solver in an unknown state gives its memory back."""
         self._steps = request.steps
         self._sweeping = iter(())
+        if self.snapshot.measurement is None:  # any picture is of a measurement that no longer holds
+            self.snapshot, self._whole = Snapshot(spectrum=self.snapshot.spectrum, notes=self.snapshot.notes), None
         if not keep_solver:
             self._whole = self._part = None
             self.snapshot = replace(self.snapshot, result=None)
@@ -126,8 +136,21 @@ class Engine:
             self._generation, self._steps = request.generation, 0
         old = self._input
         same_subject = request.recording is old.recording and request.restored is old.restored
-        if not same_subject or (request.recording and "measure" in old.settings.changed_stages(request.settings)):
+        if not same_subject:
             self.forget(request)
+        elif request.recording and (changes := reuse.measure_changes(old.settings, request.settings)):
+            before, whole = self.snapshot, self._whole
+            self.forget(request)
+            if reuse.only_rescales(old.settings, request.settings):
+                measurement = before.measurement and reuse.relabelled(
+                    before.measurement, request.recording, request.settings
+                )
+                self.snapshot, self._whole = replace(before, measurement=None, result=None, tiles=()), whole
+                if measurement is not None:
+                    self._take(measurement, request)
+            elif changes <= reuse.AFTER_THE_SPECTRUM:
+                self.snapshot = Snapshot(spectrum=before.spectrum, notes=request.recording.notes)
+            self._announced = False
 
     def _restore(self, request: Request, result: Result) -> bool:
         threshold = request.settings.threshold
@@ -145,13 +168,22 @@ class Engine:
         from napari_clamp.pipeline.measurement import mean_spectrum, measure
 
         assert request.recording is not None
-        if self.snapshot.spectrum is None:
+        if not self._announced:
+            self._announced = True  # the dock must hear that the last measurement has gone before the long wait
+        elif self.snapshot.spectrum is None:
             spectrum = mean_spectrum(request.recording, request.settings)
             self.snapshot = Snapshot(spectrum=spectrum, notes=request.recording.notes)
         else:
-            measurement = measure(request.recording, request.settings)
-            self.snapshot = replace(self.snapshot, measurement=measurement, notes=measurement.notes)
+            self._take(measure(request.recording, request.settings), request)
         return True
+
+    def _take(self, measurement: Measurement, request: Request) -> None:
+        """A run that outlived the last measurement carries on, if it was solving for these very samples."""
+        whole, self._whole = self._whole, None
+        if whole is not None and whole.started and reuse.same_samples(whole.run.measurement, measurement):
+            whole.rescale(measurement, request)
+            self._whole = whole
+        self.snapshot = replace(self.snapshot, measurement=measurement, notes=measurement.notes)
 
     def _track(self, request: Request, measurement: Measurement) -> Track:
         """The track that the request is about, made afresh if need be."""

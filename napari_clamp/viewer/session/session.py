@@ -8,17 +8,18 @@ from typing import Any
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_clamp.errors import ClampError, InputError
-from napari_clamp.model import Measurement, Recording, Result
+from napari_clamp.model import Measurement, Question, Recording, Result, Setup
 from napari_clamp.pipeline.advice import suited
 from napari_clamp.settings import Settings
 from napari_clamp.viewer.qt.gc_guard import free_on_gui_thread
-from napari_clamp.viewer.session import adjust
+from napari_clamp.viewer.session import adjust, reuse
 from napari_clamp.viewer.session.sources import Refusal, Source, missing_recording
 from napari_clamp.viewer.session.state import Box, Report, Request, Snapshot, Sweep
 from napari_clamp.viewer.session.tasks import POLL_MILLISECONDS, Tasks
 from napari_clamp.viewer.session.worker import Worker
 
 REFRESH_SECONDS = 0.2  # a small problem iterates faster than is worth drawing
+FRAMING = {"crop", "plane", "object_box"}  # the settings that move the field from under a region
 
 
 class Phase(Enum):
@@ -46,6 +47,8 @@ class Session(QObject):
         self.phase = Phase.EMPTY
         self.request = Request()
         self.snapshot = Snapshot()
+        # While the next one is being made, this is still the last, so that the tabs do not go blank.
+        self.latest_measurement: Measurement | None = None
         self.source: Source | None = None
         self.opening: Source | None = None
         self.refusal: Refusal | None = None
@@ -71,6 +74,35 @@ class Session(QObject):
         return self.snapshot.measurement
 
     @property
+    def setup(self) -> Setup | None:
+        known = self.latest_measurement or self.request.restored
+        return known.setup if known else None
+
+    @property
+    def is_complex(self) -> bool:
+        return self.recording is not None and self.recording.frames.dtype.kind == "c"
+
+    @property
+    def is_lensless(self) -> bool:
+        """As the settings say, or else as was found."""
+        settings, setup = self.settings, self.setup
+        if settings.plane == "image":
+            return False
+        if settings.distance is not None or settings.object_box is not None:
+            return True
+        if self.is_complex or settings.pupil is not None:
+            return False
+        if settings.plane == "pupil" and self.recording is not None:
+            return True
+        return setup is not None and setup.object_box is not None
+
+    @property
+    def question(self) -> Question | None:
+        """What the measurement asks, until it is answered."""
+        asked = self.latest_measurement.question if self.latest_measurement else None
+        return asked if asked and getattr(self.settings, asked.option) is None else None
+
+    @property
     def settings(self) -> Settings:
         return self.request.settings
 
@@ -91,9 +123,11 @@ class Session(QObject):
     @property
     def notes(self) -> tuple[str, ...]:
         made, found = self._rerun_of, self.measurement
+        asked = self.latest_measurement.question if self.latest_measurement else None
+        notes = tuple(note for note in self.snapshot.notes if asked is None or note != asked.message)
         if made and found and made.input_hash and made.input_hash != found.input_hash:
-            return ("This is not the data that the result file was made from.", *self.snapshot.notes)
-        return self.snapshot.notes
+            return ("This is not the data that the result file was made from.", *notes)
+        return notes
 
     # Opening
 
@@ -154,7 +188,7 @@ class Session(QObject):
         self.updated.emit()
 
     def _begin(self, source: Source | None, phase: Phase, **changes: Any) -> None:
-        self.source, self.snapshot = source, Snapshot()
+        self.source, self.snapshot, self.latest_measurement = source, Snapshot(), None
         self._act(phase, interrupt=True, region=None, sweep=None, **changes)
         for signal in (self.recording_changed, self.settings_changed, self.measurement_changed, self.result_changed):
             signal.emit()
@@ -167,7 +201,8 @@ class Session(QObject):
 
     def change(self, **changes: Any) -> None:
         """Raises InputError, and changes nothing, if a value will not do."""
-        self.adopt(adjust.changed(self.settings, changes))
+        setup = self.setup if self.measurement and not self.busy else None
+        self.adopt(adjust.changed(self.settings, changes, setup.plane if setup else None))
 
     def reset(self) -> None:
         self.adopt(adjust.with_default_tuning(self.settings))
@@ -183,7 +218,7 @@ class Session(QObject):
             self._submit(settings=settings)
         elif "measure" in stages:
             phase = Phase.RUNNING if self.request.running else Phase.PREPARING
-            region = self.request.region if settings.crop == self.settings.crop else None
+            region = None if reuse.measure_changes(self.settings, settings) & FRAMING else self.request.region
             self._act(phase, interrupt=True, settings=settings, sweep=None, region=region)
         else:
             if phase in (Phase.DONE, Phase.STOPPED):
@@ -247,7 +282,7 @@ class Session(QObject):
         if self._worker is not None:
             free_on_gui_thread(self._worker.is_busy)
             self._worker.close()
-        self._worker = self._rerun_of = self._previous = self.source = self.refusal = None
+        self._worker = self._rerun_of = self._previous = self.source = self.refusal = self.latest_measurement = None
         self.phase, self.snapshot, self._settled = Phase.EMPTY, Snapshot(), True
         self.request = Request(settings=adjust.for_another_recording(self.settings))
 
@@ -301,6 +336,8 @@ class Session(QObject):
         old, self.snapshot, self._heard_at = self.snapshot, report.snapshot, time.perf_counter()
         if report.settled and report.request is self.request:
             self._settle(report)
+        if self.measurement is not None or self._settled:
+            self.latest_measurement = self.measurement
         if old.measurement is not self.measurement:
             self.measurement_changed.emit()
         if old.result is not self.result:

@@ -3,14 +3,15 @@
 import math
 
 import numpy as np
-import pyqtgraph as pg
 from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QCheckBox, QGridLayout
 
 from napari_clamp.settings import Settings, stage_of
 from napari_clamp.viewer.docks.controls import Slider, settings_form
+from napari_clamp.viewer.docks.panels.camera import CameraFold
 from napari_clamp.viewer.docks.panels.page import Page
-from napari_clamp.viewer.plots.maps import MapView, handle_pens
+from napari_clamp.viewer.plots.frame import FrameView
+from napari_clamp.viewer.plots.maps import corner_box
 from napari_clamp.viewer.qt.widgets import Fold, column, describe, label
 from napari_clamp.viewer.session.session import Session
 
@@ -21,12 +22,10 @@ class FramesPage(Page):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.summary = label()
-        self.view = MapView("Frame", height=200)
-        self.view.view.setMouseEnabled(True, True)
+        self.view = FrameView()
+        self._bad: np.ndarray | None = None  # over the whole frame
         describe(self.view, "One camera frame. Scroll to zoom in on its fringes.")
-        self.box = pg.ROI((0, 0), rotatable=False, **handle_pens())
-        for corner in ((0, 0), (0, 1), (1, 0), (1, 1)):
-            self.box.addScaleHandle(corner, (1 - corner[0], 1 - corner[1]))
+        self.box = corner_box()
         self.box.sigRegionChangeFinished.connect(self._crop_to_box)
         self.view.view.addItem(self.box, ignoreBounds=True)
         self.crop = QCheckBox("Crop to a box that you can drag")
@@ -50,12 +49,19 @@ class FramesPage(Page):
         reading = [name for name in Settings.model_fields if stage_of(name) == "read"]
         typed = Fold("Type the crop, and what is left out", settings_form(session, "crop", "skip_looks", "skip_frames"))
         read = Fold("Correct how the file is read", settings_form(session, *reading))
-        column(self.summary, self.view, grid, self.crop, typed, read, parent=self, margin=4).setStretch(1, 1)
+        self.camera = CameraFold(session)
+        parts = (self.summary, self.view, grid, self.crop, self.camera, typed, read)
+        column(*parts, parent=self, margin=4).setStretch(1, 1)
 
     def refresh(self) -> None:
         recording, settings = self.session.recording, self.session.settings
         for widget in (self.crop, *self.sliders.values(), *self.leave_out.values()):
             widget.setEnabled(recording is not None)
+        self.camera.show_applied(self.session.setup)
+        measurement = self.session.measurement
+        if self.is_new("bad pixels", measurement):
+            self._bad = self._bad_pixels()
+            self.view.mark(self._bad)
         if recording is None:
             self.summary.setText(NO_RECORDING)
             self.view.clear_map()
@@ -63,25 +69,40 @@ class FramesPage(Page):
             return
         frames = recording.frames
         looks, count, height, width = frames.shape
-        kind = "complex pupil data" if np.iscomplexobj(frames) else frames.dtype.name
-        self.summary.setText(
-            f"{looks} look{'s' * (looks != 1)} × {count} frame{'s' * (count != 1)} × {height} × {width} pixels, {kind}"
-        )
+        size_text = f"{looks} look{'s' * (looks != 1)} × {count} frame{'s' * (count != 1)} × {height} × {width} pixels"
+        bad = measurement.setup.bad_pixels if measurement else 0
+        marked = f"\n{bad:,} bad pixel{'s' * (bad != 1)}, marked in red and left out" if bad else ""
+        self.summary.setText(f"{size_text}, {self._complex_kind() or frames.dtype.name}{marked}")
         for (axis, slider), size in zip(self.sliders.items(), frames.shape, strict=False):
             with QSignalBlocker(slider), QSignalBlocker(self.leave_out[axis]):
                 slider.setRange(0, size - 1)
                 self.leave_out[axis].setChecked(slider.value() in getattr(settings, f"skip_{axis}s"))
             self._counters[axis].setText(f"{axis.capitalize()} {slider.value()}")
         look, frame = (slider.value() for slider in self.sliders.values())
-        if self.is_new("frame", recording, look, frame):
-            self._show_frame(np.asarray(frames[look, frame]), f"Look {look}, frame {frame}")
+        if self.is_new("frame", recording, look, frame, self._bad):
+            self.view.show_frame(np.asarray(frames[look, frame]), f"Look {look}, frame {frame}", self._bad)
         if self.is_new("crop", recording, settings.crop):
             self._show_crop(settings.crop)
 
-    def _show_frame(self, frame: np.ndarray, title: str) -> None:
-        values = (np.abs(frame) if np.iscomplexobj(frame) else frame).astype(np.float32)
-        self.view.title = title + (" (magnitude)" if np.iscomplexobj(frame) else "")
-        self.view.show_map(values)
+    def _complex_kind(self) -> str:
+        session = self.session
+        if not session.is_complex:
+            return ""
+        if session.settings.plane == "image":
+            return "complex images"
+        return "complex values" if session.question or session.setup is None else "complex pupil data"
+
+    def _bad_pixels(self) -> np.ndarray | None:
+        """The measurement's, moved from the cropped frame to the whole one."""
+        recording, measurement = self.session.recording, self.session.measurement
+        if recording is None or measurement is None or (cropped := measurement.bad_pixels) is None:
+            return None
+        whole = np.zeros(recording.frames.shape[2:], bool)
+        top, bottom, left, right = self.session.settings.crop or (0, None, 0, None)
+        if whole[top:bottom, left:right].shape != cropped.shape:
+            return None  # the crop has changed, and its measurement is on the way
+        whole[top:bottom, left:right] = cropped
+        return whole
 
     def _show_crop(self, crop: tuple[int, int, int, int] | None) -> None:
         with QSignalBlocker(self.crop):

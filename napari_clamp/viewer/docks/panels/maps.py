@@ -75,6 +75,8 @@ class Maps(QWidget):
         session, snapshot = self._session, self._session.snapshot
         region = session.request.region
         self.region_tool.setEnabled(session.recording is not None and (snapshot.shown or region) is not None)
+        if region is None and not self.whole.isHidden():
+            self.box.hide()  # a new crop, plane or object has ended the region
         self.whole.setVisible(region is not None)
         confidence = session.result.confidence_map if session.result else None
         if snapshot.shown is self._picture and confidence is self._confidence:

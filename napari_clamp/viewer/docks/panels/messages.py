@@ -7,6 +7,7 @@ from qtpy.QtWidgets import QLineEdit, QScrollArea, QSizePolicy, QWidget
 from napari_clamp.errors import InputError
 from napari_clamp.settings import Settings, stage_of
 from napari_clamp.viewer.docks.controls import ComboBox, parse
+from napari_clamp.viewer.docks.panels.question import Answers
 from napari_clamp.viewer.docks.wording import settings_named, title_of, without_flags
 from napari_clamp.viewer.qt.widgets import breakable, button, column, describe, label, row
 from napari_clamp.viewer.session.session import Session
@@ -67,6 +68,7 @@ class Messages(QWidget):
         self._read_notes: set[str] = set()
         self.error, self.notice, self.notes = Banner(RED, 5), Banner(GREEN, 3), Banner(AMBER, 4)
         self.question = Banner(BLUE, 6)
+        self.doubt, self.answers = Banner(BLUE, 4), Answers(session)  # only an answer puts this one away
         self.option = ComboBox()
         self.option.setMinimumContentsLength(11)
         self.option.addItems([title_of(name) for name in CURES])
@@ -82,7 +84,7 @@ class Messages(QWidget):
         self.unfold = button("", "Show the notes on this recording again.", self._show_all_notes)
         self._rows = {banner: self._closable(banner) for banner in (self.error, self.question, self.notice, self.notes)}
         error, question, notice, notes = self._rows.values()
-        column(error, question, self._answering, notice, notes, parent=self)
+        column(error, question, self._answering, self.doubt, self.answers, notice, notes, parent=self)
         session.updated.connect(self._refresh)
         session.recording_changed.connect(self._show_all_notes)
         self._refresh()
@@ -120,7 +122,11 @@ class Messages(QWidget):
         for banner, text in texts.items():
             banner.show_text(text)
             self._rows[banner].setVisible(bool(text))
-        self.setHidden(not any(texts.values()) and refusal is None)
+        doubt = session.question if refusal is None else None
+        self.doubt.show_text(without_flags(doubt.message) if doubt else "")
+        self.doubt.setVisible(doubt is not None)
+        self.answers.offer(doubt)
+        self.setHidden(not any(texts.values()) and refusal is None and doubt is None)
         count = len(session.notes)
         self.unfold.setText(f"{count} note{'s' * (count != 1)}")
         self.unfold.setHidden(len(unread) == count)

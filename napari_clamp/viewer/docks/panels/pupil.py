@@ -1,105 +1,117 @@
-"""The spectrum, with the pupil on it as a circle that the user can move."""
+"""Where the camera sits, and the part of the spectrum in use: a pupil, or a lensless hologram's object."""
 
-import numpy as np
-import pyqtgraph as pg
-from qtpy.QtCore import Qt
-
-from napari_clamp.model import Geometry, Pupil
-from napari_clamp.viewer.docks.controls import Text, add_row, control, settings_form
+from napari_clamp.model import Measurement, Pupil
+from napari_clamp.viewer.docks.controls import Automatic, Text, add_row, control, settings_form, show_row
 from napari_clamp.viewer.docks.panels.frames import NO_RECORDING
 from napari_clamp.viewer.docks.panels.page import Page
-from napari_clamp.viewer.plots.maps import MapView, handle_pens
-from napari_clamp.viewer.plots.theme import COLORS
+from napari_clamp.viewer.plots import outlines
+from napari_clamp.viewer.plots.spectrum import Edges, SpectrumView
 from napari_clamp.viewer.qt.widgets import Fold, button, column, describe, form, label
 from napari_clamp.viewer.session.session import Session
 
 HINT = "The circle should just hold one of the two disks. Drag it to move it, or its handle to resize it."
-FIRST_GUESS = Pupil(0.25, 0.25, 0.15)  # where the circle waits when no pupil was found
+COMPLEX_HINT = "The circle should just hold the pupil. Drag it to move it, or its handle to resize it."
+OUTLINE_HINT = "The green outline is the aperture in use. To overrule it, choose a shape or drag the dotted circle."
+BOX_HINT = "The box should just hold the sharp image of the object. Drag it to move it, or a corner to resize it."
+UNFOCUSED_HINT = "Drag the box over the object's patch of the spectrum, and it will be brought into focus."
+# Where the circle and the box wait when nothing was found.
+FIRST_GUESS = Pupil(0.25, 0.25, 0.15)
+FIRST_BOX = (0.1, 0.4, 0.1, 0.4)
 
 
 class PupilPage(Page):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.hint = label(HINT)
-        self.view = MapView("Mean spectrum", "gray", height=220)
+        self.view = SpectrumView()
         describe(self.view, "Power against frequency, in cycles per camera pixel.")
-        self.view.add_axes()
-        self.circle = pg.CircleROI((0, 0), radius=0.1, **handle_pens())
-        self.circle.removeHandle(0)
-        self.circle.handleSize = 8
-        self.circle.addScaleHandle((0.5 + 0.5**1.5,) * 2, (0.5, 0.5))
-        self.circle.sigRegionChanged.connect(self._draw_wrapped)
-        self.circle.sigRegionChangeFinished.connect(self._take_circle)
-        self.wrapped = pg.PlotCurveItem(pen=pg.mkPen(COLORS[1], style=Qt.PenStyle.DashLine), connect="finite")
-        for item in (self.wrapped, self.circle):
-            self.view.view.addItem(item, ignoreBounds=True)
+        self.view.circle_moved.connect(self._take_circle)
+        self.view.box_moved.connect(self._take_box)
 
-        self.figures, self.noise = Text(session, "pupil"), Text(session, "noise_variance")
-        self.find_again = button("Find again", "Forget your circle, and search the spectrum.", self._find_again)
+        self.plane, self.shape = Automatic(session, "plane"), Automatic(session, "pupil_shape")
+        self.figures, self.edges = Text(session, "pupil"), Text(session, "object_box")
+        self.distance, self.subapertures = Text(session, "distance"), Text(session, "subapertures")
+        self.noise = Text(session, "noise_variance")
+        self.find_again = button(
+            "Find again", "Forget your circle, and search the spectrum.", lambda: self.figures.commit(None)
+        )
+        self.find_object = button(
+            "Find again", "Forget your box, and search for the object.", lambda: self.edges.commit(None)
+        )
         self.figures.parts.addWidget(self.find_again)
-        fields = form()
-        add_row(fields, self.figures)
-        add_row(fields, self.noise)
-        for name in ("refocus", "other_sideband"):
-            add_row(fields, control(session, name))
-        rare = Fold("More settings", settings_form(session, "center_depth", "remove_ghost"))
-        column(self.hint, self.view, fields, rare, parent=self, margin=4).setStretch(1, 1)
+        self.edges.parts.addWidget(self.find_object)
+        self._fields = form()
+        for one in (self.plane, self.shape, self.figures, self.edges, self.distance, self.subapertures):
+            add_row(self._fields, one)
+        add_row(self._fields, control(session, "other_sideband"))
+        others = settings_form(session, "center_depth", "remove_ghost")
+        add_row(others, self.noise)
+        self.rare = Fold("More settings", others)
+        column(self.hint, self.view, self._fields, self.rare, parent=self, margin=4).setStretch(1, 1)
 
     def refresh(self) -> None:
-        session, spectrum = self.session, self.session.snapshot.spectrum
-        known = session.measurement or session.request.restored
-        self.hint.setText(NO_RECORDING if session.recording is None else HINT)
-        self.find_again.setEnabled(session.settings.pupil is not None)
-        if self.is_new("found", known):
-            self.figures.show_found(known and tuple(round(figure, 3) for figure in known.pupil))
-            self.noise.show_found(known and known.noise_variance)
-        if self.is_new("spectrum", spectrum):
-            self._show_spectrum(spectrum)
-        waiting = session.measurement is None and session.busy
-        self.circle.setVisible(spectrum is not None and (self.circle.isVisible() or not waiting))
-        if not waiting and self.is_new("circle", spectrum, session.measurement):
-            pupil = session.measurement.pupil if session.measurement else self._as_drawn(session.settings.pupil)
-            self.circle.setSize((2 * pupil.radius,) * 2, finish=False)
-            self.circle.setPos((pupil.fx - pupil.radius, pupil.fy - pupil.radius), finish=False)
-        self.wrapped.setVisible(self.circle.isVisible())
+        session, settings, is_lensless = self.session, self.session.settings, self.session.is_lensless
+        self.find_again.setEnabled(settings.pupil is not None)
+        self.find_object.setEnabled(settings.object_box is not None)
+        # A distance is what makes complex pupil data lensless. A setting that has a value is never out of reach.
+        may_be_lensless = is_lensless or (session.is_complex and settings.plane != "image")
+        suits = {self.shape: not is_lensless, self.figures: not is_lensless, self.edges: is_lensless}
+        for one, is_suited in (suits | {self.distance: may_be_lensless}).items():
+            show_row(self._fields, one, is_suited or getattr(settings, one.name) is not None)
 
-    def _show_spectrum(self, spectrum: np.ndarray | None) -> None:
-        if spectrum is None:
-            self.view.clear_map()
-            return
-        height, width = spectrum.shape
-        decibels = 10 * np.log10(np.maximum(spectrum / (spectrum.max() or 1), 1e-30).astype(np.float32))
-        some = decibels[:: 1 + height // 256, :: 1 + width // 256]
-        # Neither the spike at zero frequency nor the zeros round demodulated data may set the scale.
-        low, high = np.quantile(some[some > -299] if some.max() > -299 else some, [0.02, 0.995])
-        origin = (-(height // 2) / height, -(width // 2) / width)
-        geometry = Geometry((1, 1 / height, 1 / width))
-        self.view.show_map(decibels - low, geometry, (0, max(float(high - low), 1)), "dB", origin)
+        measurement, spectrum = session.latest_measurement, session.snapshot.spectrum
+        if measurement is not None and is_lensless != (measurement.setup.object_box is not None):
+            measurement = None  # of the plane that the user has just left
+        focused = None if measurement is None else measurement.overview
+        shown = spectrum if focused is None else focused
+        if self.is_new("spectrum", shown):
+            self.view.show_spectrum(shown, "Mean spectrum" if focused is None else "Focused spectrum")
+        is_waiting = measurement is None and session.busy
+        handle = self.view.box if is_lensless else self.view.circle
+        self.view.show_handle(None if shown is None or is_waiting else handle)
+        if session.measurement is None and session.busy and not is_waiting:
+            return  # the handle stays where the user has dropped it
+        if self.is_new("found", measurement, shown, session.request.restored, is_waiting):
+            self._show_found(measurement, None if shown is None else shown.shape)
+
+    def _show_found(self, measurement: Measurement | None, shape: tuple[int, ...] | None) -> None:
+        session, settings = self.session, self.session.settings
+        known = measurement or session.request.restored
+        setup, outline = known.setup if known else None, None
+        pupil = known.pupil if known and (setup is None or setup.subapertures == 1) else None
+        if session.is_lensless:
+            self.view.place_box((setup and setup.object_box) or settings.object_box or FIRST_BOX)
+            hint = BOX_HINT if measurement else UNFOCUSED_HINT
+        else:
+            if measurement is not None and shape is not None:
+                pupil = outlines.whole_pupil(measurement, shape)
+                if measurement.setup.pupil_shape != "disk":
+                    outline = outlines.aperture(measurement, shape, settings.other_sideband, session.is_complex)
+            self.view.place_circle(pupil or self._as_drawn(settings.pupil), is_aperture=outline is None)
+            hint = OUTLINE_HINT if outline is not None else COMPLEX_HINT if session.is_complex else HINT
+        self.view.show_aperture(outline)
+        self.hint.setText(NO_RECORDING if session.recording is None else hint)
+
+        self.figures.show_found(pupil and tuple(round(figure, 3) for figure in pupil))
+        self.noise.show_found(known and known.noise_variance)
+        # Complex data is only taken for the pupil: nothing in it was found to say so.
+        self.plane.show_found(setup and setup.plane, "assumed" if session.is_complex else "found")
+        self.shape.show_found(setup.pupil_shape if setup and setup.subapertures == 1 else None)
+        self.edges.show_found(setup and setup.object_box and tuple(round(edge, 2) for edge in setup.object_box))
+        self.distance.show_found(setup and setup.distance)
+        self.subapertures.show_found(setup and setup.subapertures, "automatic")
 
     def _as_drawn(self, figures: tuple[float, float, float] | None) -> Pupil:
         """Between the setting and the circle, either way: the other sideband is the twin of the pupil that is set."""
         fy, fx, radius = figures or FIRST_GUESS
-        recording = self.session.recording
-        mirrored = self.session.settings.other_sideband and recording and not np.iscomplexobj(recording.frames)
+        mirrored = self.session.settings.other_sideband and not self.session.is_complex
         return Pupil(-fy, -fx, radius) if mirrored else Pupil(fy, fx, radius)
 
-    def _circle(self) -> tuple[float, float, float]:
-        radius = self.circle.size().x() / 2
-        return self.circle.pos().y() + radius, self.circle.pos().x() + radius, radius
+    def _take_circle(self, circle: Pupil) -> None:
+        setup, shape = self.session.setup, self.session.settings.pupil_shape
+        if shape is None and setup is not None and setup.pupil_shape == "ring":
+            shape = "ring"  # a pupil that is given would otherwise be a disk
+        self.session.change(pupil=tuple(round(figure, 4) for figure in self._as_drawn(circle)), pupil_shape=shape)
 
-    def _take_circle(self) -> None:
-        fy, fx, radius = self._circle()
-        pupil = self._as_drawn(((fy + 0.5) % 1 - 0.5, (fx + 0.5) % 1 - 0.5, min(radius, 0.5)))
-        self.session.change(pupil=tuple(round(figure, 4) for figure in pupil))
-
-    def _draw_wrapped(self) -> None:
-        """The part of the circle that runs off one edge of the spectrum comes back at the other."""
-        fy, fx, radius = self._circle()
-        angles = np.linspace(0, 2 * np.pi, 360)
-        rim = np.array([fx + radius * np.cos(angles), fy + radius * np.sin(angles)])
-        turns = np.round(rim)
-        crosses = np.diff(turns, append=turns[:, :1]).any(axis=0)
-        self.wrapped.setData(*np.where(turns.any(axis=0) & ~crosses, rim - turns, np.nan))
-
-    def _find_again(self) -> None:
-        self.session.change(pupil=None)
+    def _take_box(self, edges: Edges) -> None:
+        self.edges.commit(tuple(round(edge, 4) for edge in edges))

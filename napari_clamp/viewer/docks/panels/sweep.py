@@ -8,6 +8,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QGridLayout, QLineEdit
 
 from napari_clamp.errors import InputError
+from napari_clamp.model import Measurement
 from napari_clamp.settings import TUNINGS, Settings
 from napari_clamp.viewer.docks.controls import LOGARITHMIC, ComboBox, as_text, parse
 from napari_clamp.viewer.docks.panels.page import Page
@@ -15,23 +16,36 @@ from napari_clamp.viewer.docks.wording import title_of
 from napari_clamp.viewer.plots.maps import MapView, color_map
 from napari_clamp.viewer.plots.theme import COLORS
 from napari_clamp.viewer.qt.widgets import button, column, describe, label, row
+from napari_clamp.viewer.session import focusing
 from napari_clamp.viewer.session.picture import DEPTH_COLORMAP, REFLECTIVITY_COLORMAP
 from napari_clamp.viewer.session.session import Session
 from napari_clamp.viewer.session.state import Tile
 
-SWEPT = ("sigma2", "strength", "rho", "q", "prior", "refocus")
+SWEPT = ("sigma2", "strength", "rho", "q", "prior", "refocus", "distance", "subapertures")
+LENGTHS = ("refocus", "distance")
+FOCUS_CELLS = (-6, -3, 0, 3, 6)  # of blur, about the focus in use
 MOST_VALUES = 12
 
 
-def proposed_values(name: str, settings: Settings) -> list[Any]:
+def proposed_values(name: str, settings: Settings, measurement: Measurement | None = None) -> list[Any]:
     now = getattr(settings, name)
     if name in LOGARITHMIC:
         return [value for factor in (0.1, 1, 10, 100) if _allowed(name, value := float(f"{now * factor:.2g}"))]
     if name == "prior":
         return [prior for prior in TUNINGS[settings.method] if prior != "none"] or [now]
-    if name == "refocus":
-        return [round(now + step, 6) for step in (-0.02, -0.01, 0.0, 0.01, 0.02)]
-    return {"rho": [0.2, 0.4, 0.6, 0.8], "q": [1.0, 1.5, 2.0]}[name]
+    if name in LENGTHS:
+        return _lengths(name, now, measurement)
+    return {"rho": [0.2, 0.4, 0.6, 0.8], "q": [1.0, 1.5, 2.0], "subapertures": [1, 2, 3, 4]}[name]
+
+
+def _lengths(name: str, now: Any, measurement: Measurement | None) -> list[float]:
+    focus = measurement.focus if measurement else None
+    is_lensless = measurement is not None and measurement.setup.object_box is not None
+    if focus is not None and focus.unit is not None and is_lensless == (name == "distance"):
+        curvatures = (focus.curvature + cells * focusing.cell(focus) for cells in FOCUS_CELLS)
+        return sorted({float(f"{focusing.metres(focus, curvature, is_lensless):.4g}") for curvature in curvatures})
+    middle = now if isinstance(now, float) else 0.0
+    return [] if name == "distance" else [round(middle + step, 6) for step in (-0.02, -0.01, 0.0, 0.01, 0.02)]
 
 
 def _allowed(name: str, value: float) -> bool:
@@ -44,7 +58,7 @@ def _allowed(name: str, value: float) -> bool:
 def parse_values(name: str, text: str) -> list[Any]:
     if re.search(r"(?<![\d.])0,\d", text):
         raise InputError(f"{text!r} seems to have a decimal comma. Write 0.5, and put commas between the values.")
-    parts = re.split(r"[,;]" if name == "refocus" else r"[,;\s]", text)  # a length has a space before its unit
+    parts = re.split(r"[,;]" if name in LENGTHS else r"[,;\s]", text)  # a length has a space before its unit
     values = list(dict.fromkeys(parse(name, part.strip()) for part in parts if part.strip()))
     if not 0 < len(values) <= MOST_VALUES:
         raise InputError(f"Give from 1 to {MOST_VALUES} values to sweep, with commas between them.")
@@ -137,12 +151,15 @@ class SweepPage(Page):
         return view
 
     def _propose(self) -> None:
-        text = ", ".join(as_text(self.name, value) for value in proposed_values(self.name, self.session.in_force))
+        values = proposed_values(self.name, self.session.in_force, self.session.latest_measurement)
+        text = ", ".join(as_text(self.name, value) for value in values)
         if text != self.values.text():
             self.values.setText(text)
 
     def _start(self) -> None:
         try:
+            if self.name == "distance" and not self.session.is_lensless:
+                raise InputError("Only a lensless hologram has a distance. For this recording, sweep Refocus.")
             self.session.sweep(self.name, parse_values(self.name, self.values.text()))
         except InputError as error:
             self.session.complain(error)

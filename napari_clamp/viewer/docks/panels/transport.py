@@ -63,7 +63,9 @@ def status(session: Session) -> str:
     if phase is Phase.RESTORED:
         return f"A saved result of {iterations}"
     if snapshot.measurement is None:
-        return "Finding the pupil…"
+        if snapshot.shown is not None:
+            return "Applying the instrument…"
+        return "Focusing the hologram…" if session.is_lensless else "Demodulating…"
     if snapshot.speckle is None or phase is Phase.PREPARING:
         return "Forming the speckle average…"
     if phase is Phase.READY:
