@@ -23,7 +23,10 @@ def _read_results(path: str | list[str]) -> LayerData:
     layers = []
     for one in [path] if isinstance(path, str) else path:
         result = read_result(one)
-        style = volume_style(brightest(result.depth_map, result.reflectivity_map, result.return_level))
+        is_flat = len(result.volume) == 1
+        style = volume_style(
+            brightest(result.depth_map, result.reflectivity_map, result.return_level, is_flat), is_flat
+        )
         options = {"name": f"CLAMP result of {result.name}", "rgb": False, "metadata": {RESULT_KEY: result}}
         layers.append((result.volume, options | style | placement(result.geometry), "image"))
     _open_dock_soon()

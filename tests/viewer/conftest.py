@@ -5,6 +5,7 @@ import threading
 from dataclasses import replace
 from importlib import import_module
 
+import numpy as np
 import pytest
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
@@ -75,6 +76,35 @@ def other_recording():
     return sample("car", size=40, frames=16, looks=3, light="bright")
 
 
+@pytest.fixture(scope="session")
+def lensless():
+    """One Fresnel hologram of a rough L, which lies from 0.15 to 0.35 cycles per pixel each way, 0.1 m off."""
+    from napari_clamp.model import Recording
+
+    size, rng = 128, np.random.default_rng(0)
+    shape = np.zeros((size, size))
+    shape[19:45, 19:27] = shape[37:45, 19:45] = 1
+    rough = shape * (rng.normal(size=shape.shape) + 1j * rng.normal(size=shape.shape))
+    pixels = np.arange(size) - size // 2
+    curved = np.exp(1j * np.pi * (pixels[:, None] ** 2 + pixels**2) * 10e-6**2 / (633e-9 * 0.1))
+    field = np.fft.fftshift(np.fft.ifft2(rough)) * curved
+    frame = 100 * np.abs(1 + 0.2 * field / field.std()) ** 2 + rng.normal(size=shape.shape)
+    return Recording(frame[None, None].astype(np.float32), name="lensless")
+
+
+@pytest.fixture(scope="session")
+def complex_images():
+    """Four band-limited spots, each at its own depth."""
+    from napari_clamp.model import Recording
+
+    rng, scene = np.random.default_rng(0), np.zeros((8, 32, 40), complex)
+    for spot in ((1, 8, 9), (3, 8, 30), (4, 22, 14), (6, 25, 27)):
+        scene[spot] = 1
+    band = np.hypot(np.fft.fftfreq(32)[:, None], np.fft.fftfreq(40)) < 0.3
+    frames = np.fft.ifft2(np.fft.fftn(scene) * band) + 1e-3 * rng.normal(size=(*scene.shape, 2)) @ (1, 1j)
+    return Recording(frames[None].astype(np.complex64), name="spots")
+
+
 @pytest.fixture
 def recording_file(recording, tmp_path):
     from napari_clamp.files import save_recording
@@ -120,7 +150,8 @@ class User:
 
     def settle(self):
         self._qtbot.wait(1)
-        self.wait(lambda: not (self.session.busy or self.dock.layers.busy or self.dock.saver.tasks.busy))
+        workers = (self.session, self.dock.layers, self.dock.saver.tasks, self.dock.focus)
+        self.wait(lambda: not any(worker.busy for worker in workers))
 
     def load(self, recording=None, **settings):
         from napari_clamp.viewer.session.sources import Source

@@ -127,9 +127,10 @@ def test_plots_follow_the_theme(viewer, user):
 def test_reconstruct_stays_in_a_small_window_whatever_is_unfolded(viewer, user):
     user.run(confidence=True)
     dock, window = user.dock, user.dock.window()
-    dock.tuning.rare.heading.click()
+    for fold in (dock.tuning.rare, dock.frames.camera, dock.pupil.rare):
+        fold.heading.click()
     user.session.complain("A long message about " + "/a-very-long-path" * 200)
-    for page in ("Frames", "Pupil", "Instrument", "Sweep", "Tune"):
+    for page in ("Frames", "Pupil", "Instrument", "Focus", "Sweep", "Tune"):
         user.show(page)
         button = dock.transport.reconstruct
         assert (window.width(), window.height()) == (1280, 720)

@@ -9,7 +9,7 @@ from qtpy.QtCore import QObject, QTimer
 
 from napari_clamp.model import Geometry
 from napari_clamp.viewer.qt.widgets import one_shot
-from napari_clamp.viewer.session.picture import REFLECTIVITY_COLORMAP, Picture
+from napari_clamp.viewer.session.picture import FLAT_GAMMA, REFLECTIVITY_COLORMAP, Picture
 from napari_clamp.viewer.session.session import Phase, Session
 from napari_clamp.viewer.session.sources import RESULT_KEY
 
@@ -28,10 +28,11 @@ def placement(geometry: Geometry) -> dict[str, Any]:
     return {"scale": geometry.voxel_size, "units": ("m" if geometry.unit == "m" else "pixel",) * 3}
 
 
-def volume_style(bright: float) -> dict[str, Any]:
+def volume_style(bright: float, is_flat: bool) -> dict[str, Any]:
     # Translucent, empty voxels would vanish, and leave the faint ones as a ragged black rim on the light theme.
     drawing = {"rendering": "mip", "blending": "opaque"}
-    return {"colormap": REFLECTIVITY_COLORMAP, "contrast_limits": (0, bright), "gamma": GAMMA, **drawing}
+    gamma = FLAT_GAMMA if is_flat else GAMMA
+    return {"colormap": REFLECTIVITY_COLORMAP, "contrast_limits": (0, bright), "gamma": gamma, **drawing}
 
 
 def face_scene(viewer: Any, shape: tuple[int, ...], layers: list[Layer] | None = None) -> None:
@@ -115,6 +116,12 @@ class Output:
         else:
             self._fill_image(layer, picture, data)
 
+    def share_units(self, picture: Picture) -> None:
+        """napari warns, and drops every unit, if it ever draws layers in pixels beside layers in metres."""
+        place = placement(picture.geometry)
+        if (layer := self.layer) is not None and layer.units[0] != place["units"][0]:
+            layer.scale, layer.units = place["scale"], place["units"]
+
     def set_visible(self, visible: bool) -> None:
         if self.layer is not None and self.layer.visible != visible:
             self.layer.visible = visible
@@ -135,7 +142,7 @@ class Output:
             layer.editable = False
             self._fill_points(layer, picture)
         else:
-            layer = Image(data, rgb=False, multiscale=False, **volume_style(picture.bright), **common)
+            layer = Image(data, rgb=False, multiscale=False, **volume_style(picture.bright, picture.is_flat), **common)
             self._contrast = list(layer.contrast_limits)
         self._viewer.add_layer(layer)
         self._layer, self._given_name = layer, layer.name
@@ -224,6 +231,8 @@ class Layers(QObject):
                 return
             self._pacer.drawing()
             self._borrow_source(picture)
+            for other in self.outputs.values():
+                other.share_units(picture)
             output.show(picture, picture.volume, visible=True)
             self._switch_to(name)
             self._follow(picture, output)

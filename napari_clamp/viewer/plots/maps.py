@@ -11,8 +11,12 @@ from napari_clamp.viewer.plots.theme import COLORS, ThemedPlots, plain
 BACKDROP_OPACITY = 0.35
 
 
-def color_map(name: str) -> pg.ColorMap:
-    return pg.ColorMap([0, 1], [(0, 0, 0), (255, 255, 255)]) if name == "gray" else pg.colormap.get(name)
+def color_map(name: str, gamma: float = 1.0) -> pg.ColorMap:
+    """`gamma` bends the grey scale alone."""
+    if name != "gray":
+        return pg.colormap.get(name)
+    greys = np.linspace(0, 255, 2 if gamma == 1 else 52).round().astype(int)
+    return pg.ColorMap((greys / 255) ** (1 / gamma), [(grey,) * 3 for grey in greys.tolist()])
 
 
 def handle_pens() -> dict[str, object]:
@@ -58,6 +62,7 @@ class MapView(ThemedPlots):
             self.adopt_axis(self.bar.axis)
             self.addItem(self.bar, row=1, col=2)
         self._field = QRectF()
+        self._colormap, self._gamma = colormap, 1.0
 
     def show_map(
         self,
@@ -88,6 +93,14 @@ class MapView(ThemedPlots):
         place = _place(values, geometry, (0.0, 0.0))
         self.backdrop.setImage(values, levels=_range_of(values), rect=place)
         self.frame(place)
+
+    def set_gamma(self, gamma: float) -> None:
+        if gamma != self._gamma:
+            self._gamma, colors = gamma, color_map(self._colormap, gamma)
+            for item in (self.backdrop, self.image):
+                item.setColorMap(colors)
+            if self.bar is not None:
+                self.bar.show_colors(colors)
 
     def set_caption(self, markup: str) -> None:
         if markup != self.caption.text:
@@ -143,12 +156,17 @@ class _ColorBar(pg.GraphicsLayout):
         self.setSpacing(0)
         strip = self.addViewBox(enableMouse=False, enableMenu=False)
         strip.setFixedWidth(8)
-        strip.addItem(pg.ImageItem(colors.getLookupTable(nPts=256)[np.newaxis], axisOrder="col-major", levels=(0, 255)))
+        self._strip = pg.ImageItem(axisOrder="col-major")
+        self.show_colors(colors)
+        strip.addItem(self._strip)
         strip.setRange(xRange=(0, 1), yRange=(0, 256), padding=0)
         self.axis = pg.AxisItem("right")
         self.axis.setWidth(30)
         self.addItem(self.axis)
         self.setFixedWidth(40)
+
+    def show_colors(self, colors: pg.ColorMap) -> None:
+        self._strip.setImage(colors.getLookupTable(nPts=256)[np.newaxis], levels=(0, 255))
 
 
 class _DrawableView(pg.ViewBox):

@@ -36,6 +36,9 @@ def whole_pupil(measurement: Measurement, shape: tuple[int, ...]) -> Pupil:
 def aperture(measurement: Measurement, shape: tuple[int, ...], other_sideband: bool, is_complex: bool) -> np.ndarray:
     """The edge of the bins in use, or of each sub-aperture, on a centred spectrum of this shape."""
     count, mask = measurement.setup.subapertures, measurement.aperture
+    if mask.shape == shape and mask.all():  # the whole spectrum has no edge but its rim, wherever its centre is
+        (top, left), (bottom, right) = (np.multiply(end, shape) - np.array(shape) // 2 - 0.5 for end in (0, 1))
+        return rectangle(top / shape[0], bottom / shape[0], left / shape[1], right / shape[1])
     if count == 1:
         edges = _edges(mask) - np.array(mask.shape) // 2
         is_turned = other_sideband and is_complex  # complex data is turned where it lies, and has no twin to move to

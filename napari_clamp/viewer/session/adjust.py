@@ -31,7 +31,7 @@ def _for_one_geometry(settings: Settings, changes: Mapping[str, Any], plane_in_u
         implied |= lensless | {"pupil": None}
         if settings.refocus != "auto":
             implied["refocus"] = 0.0  # a length in one plane means nothing in the other
-    if changes.get("pupil") is not None:
+    if changes.get("pupil") is not None or changes.get("plane") == "image":
         implied |= lensless
     if any(changes.get(name) is not None for name in lensless):
         implied |= {"pupil": None, "plane": "pupil" if plane == "image" else plane}

@@ -9,6 +9,7 @@ from napari_clamp.model import Geometry
 
 DEPTH_COLORMAP = "turbo"
 REFLECTIVITY_COLORMAP = "gray"
+FLAT_GAMMA = 0.5  # a single frame is shown as amplitude, as is usual in holography
 MOST_POINTS = 20_000  # napari takes too long over more; an export keeps them all
 
 
@@ -30,6 +31,11 @@ class Picture:
     depth_limits: tuple[float, float]
     bright: float
     cloud: Cloud | None
+    is_flat: bool = False  # one voxel deep
+
+    @property
+    def map_gamma(self) -> float:
+        return FLAT_GAMMA if self.is_flat else 1.0
 
     def suits(self, threshold: float, cloud: bool) -> bool:
         return threshold == self.threshold and (self.cloud is not None or not cloud)
@@ -53,15 +59,19 @@ def draw(
     level = analysis.return_level(volume, threshold, floor)
     depth, reflectivity = analysis.maps(volume, geometry, level)
     limits = _depth_limits(depth, volume.shape[0], geometry.voxel_size[0])
-    bright = brightest(depth, reflectivity, level)
+    is_flat = len(volume) == 1
+    bright = brightest(depth, reflectivity, level, is_flat)
     points = _cloud(volume, geometry, level, limits) if cloud else None
-    return Picture(volume, geometry, origin, floor, threshold, level, depth, reflectivity, limits, bright, points)
+    return Picture(
+        volume, geometry, origin, floor, threshold, level, depth, reflectivity, limits, bright, points, is_flat
+    )
 
 
-def brightest(depth: np.ndarray, reflectivity: np.ndarray, level: float) -> float:
+def brightest(depth: np.ndarray, reflectivity: np.ndarray, level: float, is_flat: bool = False) -> float:
     """The top of the grey scale: a quantile, so that a glint does not leave the rest of the scene black."""
     returns = reflectivity[np.isfinite(depth)]
-    return (float(np.quantile(returns, 0.98)) if returns.size else max(float(reflectivity.max()), level)) or 1.0
+    share = 0.995 if is_flat else 0.98  # its lower gamma leaves room for more of the highlights
+    return (float(np.quantile(returns, share)) if returns.size else max(float(reflectivity.max()), level)) or 1.0
 
 
 def _depth_limits(depth: np.ndarray, slices: int, voxel: float) -> tuple[float, float]:

@@ -201,8 +201,7 @@ class Session(QObject):
 
     def change(self, **changes: Any) -> None:
         """Raises InputError, and changes nothing, if a value will not do."""
-        setup = self.setup if self.measurement and not self.busy else None
-        self.adopt(adjust.changed(self.settings, changes, setup.plane if setup else None))
+        self.adopt(adjust.changed(self.settings, changes, self.measurement.setup.plane if self.measurement else None))
 
     def reset(self) -> None:
         self.adopt(adjust.with_default_tuning(self.settings))

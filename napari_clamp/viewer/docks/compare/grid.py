@@ -144,7 +144,7 @@ class Grid(QObject):
         if same := next((tile for tile in self._layers if tile.picture.volume is picture.volume), None):
             self._layers[one.tile] = self._layers.pop(same)
             return
-        style = volume_style(brightest(self._placed)) | _place(one)
+        style = volume_style(brightest(self._placed), one.tile.picture.is_flat) | _place(one)
         layer = Image(picture.volume, name=one.tile.label, rgb=False, metadata={OWNED_KEY: True}, **style)
         if not others:
             self._contrast = list(layer.contrast_limits)

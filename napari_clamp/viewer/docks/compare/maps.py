@@ -126,7 +126,7 @@ class MapsPage(QWidget):
             return
         unit, factor = lengths(placed)
         top = 1.0 if self.quantity.currentText() == MATCHED else brightest(placed)
-        levels, colors = (0.0, top), color_map(REFLECTIVITY_COLORMAP)
+        levels, colors = (0.0, top), color_map(REFLECTIVITY_COLORMAP, placed[0].tile.picture.map_gamma)
         if self._shows_depth:
             limits = np.array([np.multiply(one.tile.picture.depth_limits, one.depth_factor) for one in placed])
             # The median, lest one run's stray returns flatten every map.

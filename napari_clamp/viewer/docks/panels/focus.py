@@ -14,7 +14,7 @@ from napari_clamp.viewer.session import focusing
 from napari_clamp.viewer.session.session import Session
 from napari_clamp.viewer.session.tasks import Tasks
 
-HINT = "Drag a slider until the preview is sharp. Letting go applies that focus."
+HINT = "Drag a slider until the preview is sharp, and let go to apply it."
 NO_UNIT = "The sliders need the wavelength and the pixel pitch: type them on the Instrument tab. Auto works without."
 STEPS_A_CELL = 10  # of blur, on both sliders
 FINE_CELLS = 8  # each way
@@ -27,6 +27,7 @@ class FocusPage(Page):
         self._focus: Focus | None = None
         self._curvature = 0.0  # the one that the sliders stand for
         self._anchor = 0.0  # the one at the middle of the fine slider
+        self._is_moved = False  # since the last focus was applied
         self._drawn: tuple[Focus | None, float] = (None, 0.0)  # the last preview that was started
         self.tasks = Tasks(self)
         self._pause = one_shot(self, self._commit)
@@ -51,6 +52,7 @@ class FocusPage(Page):
         self._fields = form()
         for title, slider in (("Coarse", self.coarse), ("Fine", self.fine)):
             slider.sliderReleased.connect(self._commit)
+            slider.setStyleSheet("QSlider::handle:disabled, QSlider::sub-page:disabled { background: transparent }")
             self._fields.addRow(title, slider)
         for one in (self.refocus, self.distance):
             add_row(self._fields, one)
@@ -79,6 +81,7 @@ class FocusPage(Page):
 
     def _start_over(self) -> None:
         self._pause.stop()
+        self._is_moved = False
         super()._start_over()
 
     def _adopt(self, focus: Focus | None) -> None:
@@ -115,7 +118,7 @@ class FocusPage(Page):
             self._move_to(self._anchor + position * self._step(self._focus), self.fine)
 
     def _move_to(self, curvature: float, slider: Slider) -> None:
-        self._curvature = curvature
+        self._curvature, self._is_moved = curvature, True
         self._draw()
         if slider.isSliderDown():
             self._pause.stop()
@@ -124,10 +127,9 @@ class FocusPage(Page):
 
     def _commit(self) -> None:
         self._pause.stop()
-        if (focus := self._focus) is None or focus.unit is None:
-            return
-        self._place_sliders(focus)
-        if self._curvature != focus.curvature or self.session.busy:
+        is_moved, self._is_moved = self._is_moved, False
+        if is_moved and (focus := self._focus) is not None and focus.unit is not None:
+            self._place_sliders(focus)
             self.session.change(**focusing.changes_for(focus, self._curvature, self.session.is_lensless))
 
     def _find_focus(self) -> None:

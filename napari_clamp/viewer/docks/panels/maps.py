@@ -36,6 +36,7 @@ class Maps(QWidget):
         self._ends: np.ndarray | None = None  # of the line, as (y, x) fractions of the field, so that q may change
         self.depth_view = MapView("Depth", DEPTH_COLORMAP)
         self.reflectivity_view = MapView("Reflectivity", REFLECTIVITY_COLORMAP)
+        self.reflectivity_view.image.setAutoDownsample(True)  # skipping pixels would make a large map look speckled
         self.confidence_view = MapView("Confidence", "viridis")
         self.views = (self.depth_view, self.reflectivity_view, self.confidence_view)
         self.pixel = ReturnPlot()
@@ -116,6 +117,7 @@ class Maps(QWidget):
         near, far = (backdrop or picture).depth_limits
         geometry, origin = picture.geometry, picture.origin
         self.depth_view.show_map(picture.depth_map * factor, geometry, (near * factor, far * factor), unit, origin)
+        self.reflectivity_view.set_gamma(picture.map_gamma)
         self.reflectivity_view.show_map(picture.reflectivity_map, geometry, (0, picture.bright), origin=origin)
         if self._confidence is None:
             self.confidence_view.clear_map()

@@ -99,6 +99,8 @@ class PupilPage(Page):
         self.shape.show_found(setup.pupil_shape if setup and setup.subapertures == 1 else None)
         self.edges.show_found(setup and setup.object_box and tuple(round(edge, 2) for edge in setup.object_box))
         self.distance.show_found(setup and setup.distance)
+        if not session.is_lensless:
+            self.distance.field.setPlaceholderText("none; give one if there was no lens")
         self.subapertures.show_found(setup and setup.subapertures, "automatic")
 
     def _as_drawn(self, figures: tuple[float, float, float] | None) -> Pupil:
