@@ -20,6 +20,7 @@ from napari_clamp.viewer.session.sources import Source
 
 IMAGES = Path(__file__).parent / "images"
 WINDOW = (1280, 720)
+SENSOR, WAVELENGTH, PITCH, DISTANCE = 1024, 633e-9, 5e-6, 0.5  # of the lensless hologram: pixels, then metres
 
 
 def settle(dock: Any) -> None:
@@ -27,7 +28,7 @@ def settle(dock: Any) -> None:
     loop, timer, rested = QEventLoop(), QTimer(), []
 
     def tick() -> None:
-        rested.append(not (dock.session.busy or dock.layers.busy))
+        rested.append(not (dock.session.busy or dock.layers.busy or dock.focus.busy))
         if rested[-4:] == [True] * 4:
             loop.quit()
 
@@ -52,6 +53,39 @@ def on_map(view: Any, x: float, y: float) -> QPointF:
     """A point of a map, from fractions of its width and height."""
     field = view.field
     return QPointF(field.left() + x * field.width(), field.top() + y * field.height())
+
+
+def lensless_hologram(reflectivity: np.ndarray) -> np.ndarray:
+    """An 8-bit off-axis Fresnel hologram of a rough, flat object."""
+    rng, scene = np.random.default_rng(0), np.zeros((SENSOR, SENSOR))
+    scene[70:470, 70:470] = Image.fromarray(reflectivity.astype(np.float32)).resize(
+        (400, 400), Image.Resampling.BILINEAR
+    )
+    rough = np.sqrt(scene) * (rng.normal(size=(*scene.shape, 2)) @ (1, 1j))
+    across = (np.arange(SENSOR) - SENSOR // 2) * PITCH
+    curved = np.exp(1j * np.pi * (across[:, None] ** 2 + across**2) / (WAVELENGTH * DISTANCE))
+    field = np.fft.fftshift(np.fft.ifft2(rough)) * curved
+    counts = 90 * np.abs(1 + 0.15 * field / field.std()) ** 2 + rng.normal(0, 3, scene.shape)
+    return counts.round().clip(0, 255).astype(np.uint8)
+
+
+def lensless_pictures(dock: Any, reflectivity: np.ndarray) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        Image.fromarray(lensless_hologram(reflectivity)).save(Path(folder, "hologram.bmp"))
+        dock.session.reset()
+        dock.opener.open_path(Path(folder, "hologram.bmp"))
+        settle(dock)
+    dock.session.change(instrument={"wavelength": WAVELENGTH, "pixel_pitch": PITCH})
+    settle(dock)
+    dock.messages.dismiss(dock.messages.notes)
+    for page, name in (("Pupil", "object"), ("Focus", "focus")):
+        dock.show_page(page)
+        settle(dock)
+        save(dock, name)
+    dock.show_page("Tune")
+    dock.transport.reconstruct.click()
+    settle(dock)
+    save(dock.window(), "lensless")
 
 
 def main() -> None:
@@ -102,6 +136,7 @@ def main() -> None:
         settle(dock)
         save(dock, page.lower())
 
+    train = dock.session.recording.truth.sum(axis=0)
     with tempfile.TemporaryDirectory() as folder:
         frames = dock.session.recording.frames
         tifffile.imwrite(Path(folder, "scan.tif"), np.concatenate(frames), metadata=None, photometric="minisblack")
@@ -109,6 +144,7 @@ def main() -> None:
             dock.session.open(Source.of_path("scan.tif"))
             settle(dock)
     save(dock.messages, "question")
+    lensless_pictures(dock, train)
     viewer.close()
 
 

@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QFileDialog
 from napari_clamp.pipeline.command import flag_of
 from napari_clamp.settings import Settings
 from napari_clamp.viewer.docks.wording import without_flags
-from napari_clamp.viewer.plots.frame import MOST_RINGS
+from napari_clamp.viewer.plots.frame import MOST_RINGS, FrameView
 
 
 def red_on_screen(view):
@@ -37,10 +37,10 @@ def test_bad_pixels_are_marked_in_their_place_and_set_no_grey_scale(user, record
     assert page.view.image.levels[1] <= recording.frames.max()
 
 
-def test_one_bad_pixel_shows_on_a_large_frame_and_keeps_its_ring_among_many(user):
-    user.load()
-    user.show("Frames")
-    view, bad = user.dock.frames.view, np.zeros((2000, 2000), bool)
+def test_one_bad_pixel_shows_on_a_large_frame_and_keeps_its_ring_among_many(display, qtbot):
+    view, bad = FrameView(), np.zeros((1200, 1200), bool)
+    qtbot.addWidget(view)
+    view.show()
     view.show_frame(np.zeros(bad.shape), "", None)
     assert red_on_screen(view) == 0
     bad[1001, 777] = True

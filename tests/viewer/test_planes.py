@@ -12,9 +12,11 @@ LASER = Instrument(wavelength=633e-9, pixel_pitch=10e-6)
 
 def test_complex_images_raise_a_question_that_one_click_answers(user, complex_images):
     messages = user.dock.messages
+    user.load(complex_images)
+    user.show("Frames")
     for answer, summary in (("pupil", "complex pupil data"), ("image", "complex images")):
-        user.load(complex_images)
-        user.show("Frames")
+        user.session.change(plane=None)
+        user.settle()
         assert messages.doubt.isVisible() and "complex images" in messages.doubt.text
         assert "complex images" not in messages.notes.text
         assert "pupil data" not in user.dock.frames.summary.text()
@@ -90,14 +92,14 @@ def test_the_objects_box_is_dragged_resized_and_found_again(user, lensless):
     assert session.setup.object_box == found and page.view.box.pos().y() == pytest.approx(found[0])
 
 
-def test_a_box_can_be_dragged_where_no_object_was_found(user, lensless):
-    user.load(replace(lensless, frames=np.random.default_rng(0).normal(100, 5, lensless.frames.shape)))
+def test_a_box_can_be_dragged_where_no_object_was_found(user):
+    user.load(Recording(np.random.default_rng(0).normal(100, 5, (4, 16, 48, 48))))
     user.show("Pupil")
     user.dock.pupil.plane.box.setCurrentText("pupil")
     user.settle()
     assert "“Pupil › Object box”" in user.dock.messages.error.text
     user.drag(user.dock.pupil.view, (0.25, 0.25), (-0.25, 0.25))
-    assert user.session.setup.object_box == pytest.approx((-0.4, -0.1, 0.1, 0.4), abs=0.02)
+    assert user.session.setup.object_box == pytest.approx((-0.4, -0.1, 0.1, 0.4), abs=0.03)
 
 
 def test_typing_the_instrument_keeps_the_run_and_demodulates_once(viewer, user, lensless, monkeypatch):

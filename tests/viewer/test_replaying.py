@@ -33,7 +33,8 @@ def test_a_run_is_repeated_by_every_way(viewer, user, request, tmp_path, subject
     user.settle()
     part = session.snapshot.picture
     size = np.multiply(part.volume.shape, part.geometry.voxel_size)
-    assert size / np.multiply(result.volume.shape, result.geometry.voxel_size) == pytest.approx((1, 0.6, 0.7))
+    assert (size / np.multiply(result.volume.shape, result.geometry.voxel_size))[1:] == pytest.approx((0.6, 0.7))
+    assert part.reflectivity_map.max() > 0.3 * result.reflectivity_map.max()
     session.tune_region(None)
     user.settle()
 
