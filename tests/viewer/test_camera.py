@@ -1,12 +1,13 @@
 from dataclasses import replace
 
 import numpy as np
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_clamp.pipeline.command import flag_of
 from napari_clamp.settings import Settings
 from napari_clamp.viewer.docks.wording import without_flags
 from napari_clamp.viewer.plots.frame import MOST_RINGS, FrameView
+from napari_clamp.viewer.qt.widgets import column
 
 
 def red_on_screen(view):
@@ -39,8 +40,10 @@ def test_bad_pixels_are_marked_in_their_place_and_set_no_grey_scale(user, record
 
 def test_one_bad_pixel_shows_on_a_large_frame_and_keeps_its_ring_among_many(display, qtbot):
     view, bad = FrameView(), np.zeros((1200, 1200), bool)
-    qtbot.addWidget(view)
-    view.show()
+    holder = QWidget()  # qtbot closes it, and pyqtgraph's own close crashes PySide
+    column(view, parent=holder)
+    qtbot.addWidget(holder)
+    holder.show()
     view.show_frame(np.zeros(bad.shape), "", None)
     assert red_on_screen(view) == 0
     bad[1001, 777] = True

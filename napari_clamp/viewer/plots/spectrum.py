@@ -38,8 +38,8 @@ class SpectrumView(MapView):
         self.aperture.setZValue(self.circle.zValue() + 1)
         self.show_handle(None)
 
-    def show_spectrum(self, spectrum: np.ndarray | None, title: str) -> None:
-        self.title = title
+    def show_spectrum(self, spectrum: np.ndarray | None, is_focused: bool) -> None:
+        self.title = "Focused spectrum" if is_focused else "Mean spectrum"
         if spectrum is None:
             self.clear_map()
             return
@@ -47,7 +47,8 @@ class SpectrumView(MapView):
         decibels = 10 * np.log10(np.maximum(spectrum / (spectrum.max() or 1), 1e-30).astype(np.float32))
         some = decibels[:: 1 + height // 256, :: 1 + width // 256]
         # Neither the spike at zero frequency nor the zeros round demodulated data may set the scale.
-        low, high = np.quantile(some[some > -299] if some.max() > -299 else some, [0.02, 0.995])
+        black = 0.25 if is_focused else 0.02  # nor the hole that is left where a twin was taken out
+        low, high = np.quantile(some[some > -299] if some.max() > -299 else some, [black, 0.995])
         origin = (-(height // 2) / height, -(width // 2) / width)
         geometry = Geometry((1, 1 / height, 1 / width))
         self.show_map(decibels - low, geometry, (0, max(float(high - low), 1)), "dB", origin)

@@ -65,7 +65,7 @@ class PupilPage(Page):
         focused = None if measurement is None else measurement.overview
         shown = spectrum if focused is None else focused
         if self.is_new("spectrum", shown):
-            self.view.show_spectrum(shown, "Mean spectrum" if focused is None else "Focused spectrum")
+            self.view.show_spectrum(shown, is_focused=focused is not None)
         is_waiting = measurement is None and session.busy
         handle = self.view.box if is_lensless else self.view.circle
         self.view.show_handle(None if shown is None or is_waiting else handle)
