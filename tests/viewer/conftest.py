@@ -132,6 +132,23 @@ def user(dock, qtbot, recording, monkeypatch):
     canvas.setMaximumHeight(tallest)
 
 
+@pytest.fixture
+def lone_user(window, qtbot, recording, monkeypatch):
+    """The dock in a window of its own. Its layers are never drawn, which is most of what a test of a tab would cost."""
+    from napari.components import ViewerModel
+
+    from napari_clamp.viewer.docks.clamp import ClampDock
+
+    dock = ClampDock(ViewerModel())
+    dock.resize(460, 720)
+    dock.show()
+    yield User(dock, qtbot, recording, monkeypatch)
+    dock.shut_down()
+    dock.deleteLater()
+    qtbot.waitUntil(lambda: not our_threads(), timeout=PATIENCE)
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
 def our_threads():
     return [thread for thread in threading.enumerate() if thread.name.startswith("napari-clamp")]
 

@@ -16,7 +16,8 @@ def red_on_screen(view):
     return sum(color.red() > color.green() + 80 and color.green() < color.blue() + 20 for color in colors)
 
 
-def test_bad_pixels_are_marked_in_their_place_and_set_no_grey_scale(user, recording):
+def test_bad_pixels_are_marked_in_their_place_and_set_no_grey_scale(lone_user, recording):
+    user = lone_user
     frames = recording.frames.astype(np.float32)
     frames[..., 9, 20], frames[..., 22, 11] = 1e6, np.nan
     user.load(replace(recording, frames=frames))
@@ -55,7 +56,8 @@ def test_one_bad_pixel_shows_on_a_large_frame_and_keeps_its_ring_among_many(disp
     assert (777, 1001) in rings and len(rings) <= MOST_RINGS
 
 
-def test_a_dark_and_a_flat_are_browsed_for(user, recording, tmp_path, monkeypatch):
+def test_a_dark_and_a_flat_are_browsed_for(lone_user, recording, tmp_path, monkeypatch):
+    user = lone_user
     user.load()
     user.show("Frames")
     user.dock.frames.camera.heading.click()
@@ -69,7 +71,8 @@ def test_a_dark_and_a_flat_are_browsed_for(user, recording, tmp_path, monkeypatc
     assert "2 applied" in user.dock.frames.camera.heading.text()
 
 
-def test_a_note_names_the_tab_that_holds_the_control(user):
+def test_a_note_names_the_tab_that_holds_the_control(lone_user):
+    user = lone_user
     tabs = user.dock.tabs
     for name in [*(set(Settings.model_fields) - {"instrument"}), "instrument.range", "instrument.aperture"]:
         (holder,) = [index for index in range(tabs.count()) if tabs.widget(index).isAncestorOf(user.control(name))]

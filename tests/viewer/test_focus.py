@@ -18,7 +18,8 @@ def slide(user, slider, position):
 
 
 @pytest.mark.parametrize("subject", ["recording", "lensless", "complex_images"])
-def test_letting_go_applies_the_focus_that_was_previewed(user, request, subject):
+def test_letting_go_applies_the_focus_that_was_previewed(lone_user, request, subject):
+    user = lone_user
     user.load(replace(request.getfixturevalue(subject), instrument=LASER))
     session, page = user.session, user.dock.focus
     session.change(plane="image" if subject == "complex_images" else None)
@@ -39,7 +40,8 @@ def test_letting_go_applies_the_focus_that_was_previewed(user, request, subject)
         assert session.settings.distance is None and session.settings.refocus > 0
 
 
-def test_a_key_moves_the_focus_finely_and_auto_finds_it_again(user, qtbot, lensless):
+def test_a_key_moves_the_focus_finely_and_auto_finds_it_again(lone_user, qtbot, lensless):
+    user = lone_user
     user.load(replace(lensless, instrument=LASER))
     user.show("Focus")
     session, page = user.session, user.dock.focus
@@ -60,7 +62,8 @@ def test_a_key_moves_the_focus_finely_and_auto_finds_it_again(user, qtbot, lensl
     assert session.setup.distance == 0.08 and "80 mm" in page.view.title
 
 
-def test_a_slow_preview_holds_nothing_and_only_the_latest_follows_it(user, lensless, monkeypatch):
+def test_a_slow_preview_holds_nothing_and_only_the_latest_follows_it(lone_user, lensless, monkeypatch):
+    user = lone_user
     user.load(replace(lensless, instrument=LASER))
     user.show("Focus")
     user.settle()
@@ -81,7 +84,8 @@ def test_a_slow_preview_holds_nothing_and_only_the_latest_follows_it(user, lensl
     assert [focus.blur(now.v, now.u, one - now.curvature) for one in drawn] == pytest.approx([0.1, 4])
 
 
-def test_with_no_instrument_the_sliders_say_what_they_need(user, lensless):
+def test_with_no_instrument_the_sliders_say_what_they_need(lone_user, lensless):
+    user = lone_user
     user.load(lensless)
     user.show("Focus")
     user.settle()

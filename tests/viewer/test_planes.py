@@ -10,7 +10,8 @@ from napari_clamp.viewer.canvas.layers import VOLUME
 LASER = Instrument(wavelength=633e-9, pixel_pitch=10e-6)
 
 
-def test_complex_images_raise_a_question_that_one_click_answers(user, complex_images):
+def test_complex_images_raise_a_question_that_one_click_answers(lone_user, complex_images):
+    user = lone_user
     messages = user.dock.messages
     user.load(complex_images)
     user.show("Frames")
@@ -28,7 +29,8 @@ def test_complex_images_raise_a_question_that_one_click_answers(user, complex_im
     assert picture[round(22 / 32 * len(picture)), round(14 / 40 * picture.shape[1])] > 0.3 * picture.max()
 
 
-def test_a_ring_is_drawn_where_it_lies_and_so_are_sub_apertures(user):
+def test_a_ring_is_drawn_where_it_lies_and_so_are_sub_apertures(lone_user):
+    user = lone_user
     rng, (fy, fx) = np.random.default_rng(0), np.meshgrid(*[np.arange(-24, 24) / 48] * 2, indexing="ij")
     radii = np.hypot(fy - 0.1, fx + 0.05)
     noise = rng.normal(size=(2, 2, 8, 48, 48, 2)) @ (1, 1j)
@@ -56,7 +58,8 @@ def test_a_ring_is_drawn_where_it_lies_and_so_are_sub_apertures(user):
     assert page.view.circle.size().x() == pytest.approx(0.6, abs=0.04)
 
 
-def test_a_new_plane_clears_the_other_geometry(user, lensless):
+def test_a_new_plane_clears_the_other_geometry(lone_user, lensless):
+    user = lone_user
     user.load(replace(lensless, instrument=LASER))
     user.show("Pupil")
     page, session = user.dock.pupil, user.session
@@ -76,7 +79,8 @@ def test_a_new_plane_clears_the_other_geometry(user, lensless):
     assert not session.error and session.setup.distance == pytest.approx(0.1, rel=0.05)
 
 
-def test_the_objects_box_is_dragged_resized_and_found_again(user, lensless):
+def test_the_objects_box_is_dragged_resized_and_found_again(lone_user, lensless):
+    user = lone_user
     user.load(replace(lensless, instrument=LASER))
     user.show("Pupil")
     page, session = user.dock.pupil, user.session
@@ -92,7 +96,8 @@ def test_the_objects_box_is_dragged_resized_and_found_again(user, lensless):
     assert session.setup.object_box == found and page.view.box.pos().y() == pytest.approx(found[0])
 
 
-def test_a_box_can_be_dragged_where_no_object_was_found(user):
+def test_a_box_can_be_dragged_where_no_object_was_found(lone_user):
+    user = lone_user
     user.load(Recording(np.random.default_rng(0).normal(100, 5, (4, 16, 48, 48))))
     user.show("Pupil")
     user.dock.pupil.plane.box.setCurrentText("pupil")
@@ -133,7 +138,8 @@ def test_typing_the_instrument_keeps_the_run_and_demodulates_once(viewer, user, 
     assert not np.allclose(user.session.result.volume, focused.volume)
 
 
-def test_a_fourier_hologram_asks_for_the_range(user, lensless):
+def test_a_fourier_hologram_asks_for_the_range(lone_user, lensless):
+    user = lone_user
     pixels = np.arange(128) - 64
     band = np.hypot(*np.meshgrid(*[np.fft.fftfreq(128) - 0.25] * 2)) < 0.2
     flat = np.exp(-1j * np.pi * (pixels[:, None] ** 2 + pixels**2) * 10e-6**2 / (633e-9 * 0.1))

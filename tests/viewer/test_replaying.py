@@ -52,7 +52,8 @@ def test_a_run_is_repeated_by_every_way(viewer, user, request, tmp_path, subject
     np.testing.assert_array_equal(comparison.runs[1].result.volume, result.volume)
 
 
-def test_the_distance_is_swept_about_the_one_that_was_found(user, lensless):
+def test_the_distance_is_swept_about_the_one_that_was_found(lone_user, lensless):
+    user = lone_user
     user.load(replace(lensless, instrument=LASER), iterations=1)
     user.session.change(refocus="auto")
     user.settle()
