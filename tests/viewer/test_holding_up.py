@@ -190,6 +190,7 @@ def test_random_clicks(viewer, user, qtbot, monkeypatch, recording, other_record
     user.session.stop()
     settings = Settings(prior="tv", iterations=2)
     user.session.adopt(settings)
+    user.settle()  # if a click changed how the file is read, the settings hold only once it has been read again
     user.session.open(Source.of_recording(recording))
     user.settle()
     np.testing.assert_array_equal(user.reconstruct().volume, clamp.reconstruct(recording, settings).volume)
