@@ -35,7 +35,9 @@ def proposed_values(name: str, settings: Settings, measurement: Measurement | No
         return [prior for prior in TUNINGS[settings.method] if prior != "none"] or [now]
     if name in LENGTHS:
         return _lengths(name, now, measurement)
-    return {"rho": [0.2, 0.4, 0.6, 0.8], "q": [1.0, 1.5, 2.0], "subapertures": [1, 2, 3, 4]}[name]
+    if name == "subapertures":
+        return [1, 2, 3, 4]
+    return {"rho": [0.2, 0.4, 0.6, 0.8], "q": [1.0, 1.5, 2.0]}[name]
 
 
 def _lengths(name: str, now: Any, measurement: Measurement | None) -> list[float]:
