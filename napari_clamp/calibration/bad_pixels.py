@@ -20,6 +20,8 @@ MANY_CHANGES = 100  # from which a pixel that never changes is stuck, whatever i
 STILL, LOUD = 0.1, 4.0  # variance, over that of the pixels round it
 SHARED = 0.12  # of a pixel's changes; the finest point that an off-axis pupil can form shares twice this
 LONE = 9.0  # a level's departure, over the rms of its neighbours'; the finest point gives 5
+GAP = 3.0  # between one pixel's departure and the next largest; the finest point gives 2
+FEW = 0.01  # of the pixels
 BAD_LINE = 0.5  # share of a row or a column, from which all of it goes
 
 
@@ -35,7 +37,8 @@ def without_bad_pixels(frames: Frames) -> tuple[Frames, np.ndarray, list[str]]:
         frames = frames.repaired(lambda look, _: look.astype(f"i{look.dtype.itemsize}"))
         notes.append(f"{_count(wrapped, 'value')} below zero and had wrapped round, and read as negative.")
     stuck, erratic, level, swing = _by_changes(frames)
-    kinds = {"NaN": missing, "stuck": stuck, "erratic": erratic, "far too bright or dark": _by_level(level, swing)}
+    far_out = _by_level(level, swing) | _beyond_the_rest(level, swing)
+    kinds = {"NaN": missing, "stuck": stuck, "erratic": erratic, "far too bright or dark": far_out}
     kinds["in lines of metadata"] = _bad_lines(np.any(list(kinds.values()), axis=0), level)
     bad = np.any(list(kinds.values()), axis=0)
     if bad.any() and not bad.all():
@@ -145,6 +148,15 @@ def _by_level(level: np.ndarray, swing: np.ndarray) -> np.ndarray:
     bad = np.zeros(level.shape, bool)
     bad[rows, columns] = departure[rows, columns] ** 2 > LONE**2 * others
     return bad
+
+
+def _beyond_the_rest(level: np.ndarray, swing: np.ndarray) -> np.ndarray:
+    """A few pixels that a gap parts from all the others, even if they touch. A glint's flanks leave no gap."""
+    reach = abs(level - np.median(level)) + swing
+    first = int((1 - FEW) * (reach.size - 1))
+    highest = np.sort(np.partition(reach, first, axis=None)[first:])
+    gaps = np.flatnonzero((highest[1:] > GAP * highest[:-1]) & (highest[:-1] > 0))
+    return reach > (highest[gaps[0]] if gaps.size else np.inf)
 
 
 def _bad_lines(bad: np.ndarray, level: np.ndarray) -> np.ndarray:

@@ -128,3 +128,11 @@ def test_a_sound_recording_is_not_touched(lab, kind, looks, frames):
     found, untouched = (lab.measure(holograms, pupil=(0.25, 0.25, 0.25), **switches) for switches in ({}, off))
     assert found.setup.corrections == ()
     assert np.array_equal(found.samples, untouched.samples)
+
+
+@pytest.mark.parametrize("frames", [1, 4])
+def test_a_clump_of_hot_pixels_is_found_in_a_short_recording(lab, frames):
+    holograms = lab.record(looks=1, frames=frames).holograms
+    holograms[..., 20:23, 30:33] = 4095
+    found = lab.measure(holograms)
+    assert found.bad_pixels[20:23, 30:33].all() and found.setup.bad_pixels == 9
