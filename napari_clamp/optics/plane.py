@@ -55,13 +55,12 @@ def judge_field(intensity: np.ndarray, signal: float, speckles: int) -> Field:
 
 def looks_like_images(samples: np.ndarray, aperture: np.ndarray) -> bool:
     """Whether complex data that was taken for the pupil shows the signs of an image. Both are centred."""
-    if aperture.mean() > 0.98:
-        spectrum = summed_power(fft.fft2(samples[0, :4], norm="ortho"))
-        is_band_limited = 0.1 < (spectrum < EMPTY * spectrum.mean()).mean() < 0.99
-        # A smooth object under a microscope. As pupil data it would be one glint, at the very corner of the field.
-        near_zero = spectrum[np.ix_([-1, 0, 1], [-1, 0, 1])].sum() / (spectrum.sum() or 1)
-        if is_band_limited or SPECULAR < near_zero < 0.999:
-            return True
+    spectrum = summed_power(fft.fft2(samples[0, :4], norm="ortho"))
+    is_band_limited = aperture.mean() > 0.98 and 0.1 < (spectrum < EMPTY * spectrum.mean()).mean() < 0.99
+    # A smooth object or a flat panel. As pupil data it would be one glint, at the very corner of the field.
+    near_zero = spectrum[np.ix_([-1, 0, 1], [-1, 0, 1])].sum() / (spectrum.sum() or 1)
+    if is_band_limited or SPECULAR < near_zero < 0.999:
+        return True
     # A taper, or a smooth object's spectrum, is bright in the middle. Only what departs from rings counts.
     y, x = ((np.arange(size) - size // 2) / size for size in aperture.shape)
     rings = np.round(np.hypot(y[:, None], x) * min(aperture.shape)).astype(int)[aperture]

@@ -50,7 +50,9 @@ def _ends_at_an_edge(
         return False
     floor, doubt = np.median(blurred(power)[filled & ~mask]), 3 * outer.std() / np.sqrt(outer.size)
     if inner.mean() > CLIFF * outer.mean():
-        return bool((outside - floor).sum() < LEFT_OUT * (power[mask] - floor).sum())
+        # By the level at its rim, as a smooth scene's peak in the middle outweighs all of its detail.
+        held = min(power[mask].mean(), np.median(inner)) - floor
+        return bool((outside - floor).sum() < LEFT_OUT * held * mask.sum())
     is_step = outer.mean() - floor - doubt < (inner.mean() - floor) / 4
     return bool(is_step and outside.mean() < NOISE_ALONE * darkest(aperture))
 
