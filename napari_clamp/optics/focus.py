@@ -48,15 +48,23 @@ def widest_curvature(v: np.ndarray, u: np.ndarray) -> float:
     return max(v.size, u.size) / blur(v, u, 1.0)
 
 
-def sharpest(slices: np.ndarray, v: np.ndarray, u: np.ndarray, region: np.ndarray | None = None) -> Sharpest:
+def sharpest(
+    slices: np.ndarray,
+    v: np.ndarray,
+    u: np.ndarray,
+    region: np.ndarray | None = None,
+    known: tuple[float, float] | None = None,
+) -> Sharpest:
     """The curvature that makes the slices' images sparsest, within `region`: a mask over the field, on any grid.
 
     A small aperture has a long depth of focus. So the whole range is searched with the middle of the pupil, and the
-    best place is narrowed down with more and more of it.
+    best place is narrowed down with more and more of it. A `known` curvature and its doubt replace that search.
     """
     size = max(v.size, u.size)
     best, reach, is_clear = 0.0, widest_curvature(v, u), None
     side = max(64, round(8 * math.sqrt(size)))
+    if known:
+        (best, reach), is_clear, side = known, True, 2 * side
     while True:
         side = size if side > 0.7 * size else side
         rows, columns = _middle(v.size, side), _middle(u.size, side)

@@ -69,7 +69,7 @@ def _with_search(
     try:
         found = find_pupil(frames, spectra)
     except InputError:
-        if may_choose and (data := _if_lensless(frames, spectra, field(), settings, instrument)):
+        if may_choose and (data := _if_lensless(frames, spectra, field(), settings, instrument, has_pupil=False)):
             return data
         raise
     is_single = spectra.varying is None
@@ -89,7 +89,7 @@ def _with_search(
 
 
 def _if_lensless(
-    frames: Frames, spectra: Survey, field: Field, settings: Settings, instrument: Instrument
+    frames: Frames, spectra: Survey, field: Field, settings: Settings, instrument: Instrument, has_pupil: bool = True
 ) -> Sideband | None:
     """Close to the object, each part of the sensor has its own fringes, and the speckle seems even only in focus."""
     try:
@@ -99,7 +99,8 @@ def _if_lensless(
     except NoObjectError:
         return None
     on_sensor = power(data.samples[:4, 0])
-    if field != "even" and judge_field(on_sensor, 1 - data.noise / on_sensor.mean(), on_sensor.size // 3) != "even":
+    in_focus = judge_field(on_sensor, 1 - data.noise / on_sensor.mean(), on_sensor.size // 3)
+    if has_pupil and "even" not in (field, in_focus):
         return None
     data.notes.insert(0, LENSLESS)
     return data

@@ -15,12 +15,13 @@ from napari_clamp.files import format_quantity
 from napari_clamp.instrument import Instrument
 from napari_clamp.model import Pupil, Setup
 from napari_clamp.optics import focus
-from napari_clamp.optics.disk import mirrored, wrap
+from napari_clamp.optics.disk import ORIGIN, centre_of, mirrored, offsets, wrap
 from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.fresnel import FEWEST_BINS, FOURIER_BLUR, Cut, Sensor
 from napari_clamp.optics.noise import noise_in_empty_voxels
 from napari_clamp.optics.pupil.binning import blurred, coarsened, resampled
 from napari_clamp.optics.pupil.object_search import Box, Relief, box_round
+from napari_clamp.optics.pupil.outline_search import outlined_cells, rough_focus
 from napari_clamp.optics.self_interference import pattern_in, pattern_power
 from napari_clamp.optics.sideband import Sideband, refocus_unit
 from napari_clamp.optics.spectrum import Survey, summed_power
@@ -48,8 +49,10 @@ def from_lensless(frames: Frames, spectra: Survey | None, settings: Settings, in
         raise InputError("focusing at a distance needs the wavelength and the pixel pitch. Give the instrument both.")
     box = settings.object_box or ((-0.5, 0.5, -0.5, 0.5) if spectra is None else None)
     found, side = _find_focus(some, spectra, box)
-    curvature = found.curvature if found.is_clear else 0.0
-    cells = None if spectra is None else _find_object(some, Sensor(frames.shape, curvature), side)
+    # With no focus of its own, the object is looked for at the distance that was given.
+    given = unit / settings.distance if unit and settings.distance else 0.0
+    curvature = found.curvature if found.is_clear else given
+    cells = None if spectra is None else _find_object(some, Sensor(frames.shape, curvature), side, box is not None)
     if box is None:
         if cells is None:
             raise NoObjectError("no object stands apart from the halo in the focused hologram. Give --object-box.")
@@ -110,19 +113,52 @@ def _find_focus(some: np.ndarray, spectra: Survey | None, box: Box | None) -> tu
     relief = Relief(summed_power(fft.fft2(some)) if spectra is None else spectra.total)
     side = relief.side() if box is None else resampled(Cut.of(box, sensor.shape).mask(sensor.shape), relief.level.shape)
     if side is None or not (box or relief.object_cells(side).any()):
+        if by_edges := _focus_by_edges(some, sensor, relief.level.shape):
+            return by_edges
         raise NoObjectError(NO_FRINGES)
     region = side if box else blurred(relief.object_cells(side).astype(float), max(len(side) // 32, 2)) > 0
     # The frames are not filtered first, as the filter's own edges would be sharpest with no focusing.
     # The search forms images by the inverse transform, which turns them round.
     found = focus.sharpest(some, sensor.v, sensor.u, mirrored(region))
+    if box is None and not _needs_focusing(found, sensor):
+        return _focus_by_edges(some, sensor, side.shape) or (found, side)
     # The true image has a positive distance, and its twin the negative one.
-    if box is None and found.curvature > 0 and _needs_focusing(found, sensor):
+    if box is None and found.curvature > 0:
         return found._replace(curvature=-found.curvature), mirrored(side)
     return found, side
 
 
-def _find_object(some: np.ndarray, sensor: Sensor, side: np.ndarray) -> np.ndarray | None:
-    """The object's cells. Its brightest predict most of the halo and the twin, and without those the rest shows."""
+def _focus_by_edges(
+    some: np.ndarray, sensor: Sensor, shape: tuple[int, ...]
+) -> tuple[focus.Sharpest, np.ndarray] | None:
+    """As `_find_focus`, for an object that merges with the halo until it is in focus."""
+    if (guess := rough_focus(some)) is None:
+        return None
+    region = resampled(blurred(guess.cells.astype(float), 2) > 0, shape)
+    found = focus.sharpest(some, sensor.v, sensor.u, mirrored(region), (guess.curvature, guess.doubt))
+    (fy, fx), (y, x) = offsets(shape, ORIGIN), centre_of(region)
+    return found, fy * y + fx * x > 0
+
+
+def _find_object(some: np.ndarray, sensor: Sensor, side: np.ndarray, is_given: bool) -> np.ndarray | None:
+    """The object's cells: those within its sharp edges, and what rises from the halo next to them."""
+    from scipy import ndimage
+
+    rising = _rising_cells(some, sensor, side)
+    outlined = resampled(outlined_cells(summed_power(sensor.to_object(some))), side.shape)
+    if is_given:
+        outlined &= side
+    if not (outlined & side).any():
+        return rising
+    if rising is None:
+        return outlined
+    # The halo of two objects has lobes, which rise too but have no edges.
+    joined = ndimage.binary_propagation(fft.fftshift(outlined), mask=fft.fftshift(outlined | rising))
+    return fft.ifftshift(joined)
+
+
+def _rising_cells(some: np.ndarray, sensor: Sensor, side: np.ndarray) -> np.ndarray | None:
+    """The object's brightest cells predict most of the halo and the twin, and without those the rest shows."""
     images, cells = sensor.to_object(some), None
     for faintest in FAINTEST:
         if cells is not None:

@@ -150,5 +150,6 @@ def test_a_measured_horse(shared_data):
     result = clamp.reconstruct(shared_data / "holograms" / "horse.bmp", instrument=CAMERA, method="speckle-average")
     # A plain Fresnel transform resolves the hairs of its mane from 0.58 to 0.63 m.
     assert 0.58 < result.setup.distance < 0.63
-    assert result.setup.object_box == pytest.approx((-0.44, -0.06, -0.47, -0.05), abs=0.05)
+    # Its shoulder reaches the edge of the spectrum.
+    assert result.setup.object_box == pytest.approx((-0.45, -0.06, -0.52, -0.05), abs=0.05)
     assert result.setup.subapertures == 2 and result.geometry.unit == "m"

@@ -10,11 +10,11 @@ from napari_clamp.optics.disk import distance
 MOST_CELLS = 128  # a side
 
 
-def coarsened(power: np.ndarray) -> np.ndarray:
+def coarsened(power: np.ndarray, fewest_bins: int = 1) -> np.ndarray:
     for axis, size in enumerate(power.shape):
-        if size > MOST_CELLS:
+        if size > MOST_CELLS or fewest_bins > 1:
             # Each cell averages the bins nearest to it, as many for every cell so that all scatter alike.
-            width = round(size / MOST_CELLS)
+            width = max(round(size / MOST_CELLS), fewest_bins)
             count = min(MOST_CELLS, size // width)
             starts = np.round(np.arange(count) * size / count - (width - 1) / 2).astype(int)
             power = power.take(starts[:, None] + np.arange(width), axis, mode="wrap").mean(axis + 1)

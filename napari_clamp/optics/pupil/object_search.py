@@ -17,7 +17,7 @@ class Relief:
     """A power spectrum in FFT order as coarse cells, and the halo under them."""
 
     def __init__(self, power: np.ndarray) -> None:
-        cells = coarsened(without_streaks(power / power.mean() + 1e-6))
+        cells = coarsened(without_streaks(power / (power.mean() or 1) + 1e-6))
         scatter = relative_scatter(cells)
         self._reach = reach = 1 if scatter < 0.3 else 2
         self.level = blurred(cells, reach)
