@@ -57,7 +57,7 @@ SPOILERS = {
     "truncated": lambda path, frames: path.write_bytes(path.read_bytes()[:5000]),
     "empty": lambda path, frames: path.write_bytes(b""),
     "dimension": lambda path, frames: np.save(path, frames.ravel()),
-    "NaN": lambda path, frames: np.save(path, np.where(frames == frames.max(), np.nan, frames)),
+    "NaN": lambda path, frames: np.save(path, np.where(np.arange(8)[:, None, None] == 3, np.nan, frames)),
     "fringes": lambda path, frames: np.save(path, np.random.default_rng(0).normal(100, 5, frames.shape)),
     "no such file": lambda path, frames: path.unlink(),
 }

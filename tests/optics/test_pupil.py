@@ -98,7 +98,9 @@ def test_real_images_are_refused(lab, shared_data, name):
             lab.measure(frames)
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 64, 64), (1, 16, 32, 48), (9, 16, 64, 64), (3, 1, 150, 200)])
+@pytest.mark.parametrize(
+    "shape", [(1, 1, 64, 64), (1, 1, 128, 128), (1, 16, 32, 48), (9, 16, 64, 64), (3, 1, 150, 200)]
+)
 @pytest.mark.parametrize("background", ["flat", "beam", "disk", "rows"])
 def test_frames_with_no_fringes_are_refused(lab, shape, background):
     rng = np.random.default_rng(0)

@@ -134,7 +134,7 @@ def test_only_flags_are_reworded():
 
 def test_a_refused_file_can_be_tried_again_without_its_bad_look(user, recording, tmp_path):
     frames = recording.frames.astype(np.float32)
-    frames[2, 3, 4, 5] = np.nan
+    frames[2, 3] = np.nan
     np.save(tmp_path / "nan.npy", frames)
     user.open(tmp_path / "nan.npy")
     messages = user.dock.messages

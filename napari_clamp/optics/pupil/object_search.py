@@ -21,7 +21,8 @@ class Relief:
         scatter = relative_scatter(cells)
         self._reach = reach = 1 if scatter < 0.3 else 2
         self.level = blurred(cells, reach)
-        self.halo = _least_on_the_way(self.level)  # it only ever falls outward
+        # It only ever falls outward, but not into the hole that taking out the background leaves at zero frequency.
+        self.halo = np.clip(_least_on_the_way(self.level), np.quantile(self.level, 0.2), None).clip(max=self.level)
         self.rise = np.log(self.level / self.halo) - RISE - 5 * scatter / (2 * reach + 1)
         self.rise[distance(cells.shape) < (reach + 2) / min(cells.shape)] = -1
 
