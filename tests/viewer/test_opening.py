@@ -197,6 +197,7 @@ def test_a_result_keeps_its_settings_for_a_recording_that_has_moved(user, result
     recording_file.unlink()
     user.open(result_file)
     user.click(user.dock.transport.reconstruct)
+    user.settle()
     assert "no longer there" in user.dock.messages.error.text
 
     np.save(recording_file.with_name("other.npy"), recording.frames[::-1])
