@@ -1,11 +1,32 @@
-"""What a typed field says of itself. Flags, forms and files are all made from this."""
+"""What a typed field says of itself. Flags, forms and files are all made from this.
+
+Beside its type, limits, `title` and `description`, a field may hold these in `json_schema_extra`:
+
+    unit         in which its value is held
+    stage        what a change of a setting costs
+    group        the part of the dock that holds a setting, if not that of its stage
+    blank        what an empty field stands for
+    file         that it names a file, with the dialog's filter
+    step         of a slider over its limits
+    logarithmic  True for such a slider, in place of a step
+    period       of an angle, whose slider covers one turn
+    tracking     False for a slider that applies only when it is let go
+"""
 
 from types import UnionType
-from typing import Any, Union, get_args, get_origin
+from typing import Any, Literal, Union, get_args, get_origin
 
+from pydantic import Field
 from pydantic.fields import FieldInfo
 
 _LIMITS = ("gt", "ge", "lt", "le")
+_HINTS = ("stage", "group", "blank", "file", "step", "logarithmic", "period", "tracking")
+
+
+def described(default: Any, description: str, unit: str = "", **facts: Any) -> Any:
+    """A field with its help, any of the hints above, and whatever else pydantic takes, such as `title` and `ge`."""
+    hints = {key: facts.pop(key) for key in _HINTS if key in facts}
+    return Field(default, description=description, json_schema_extra={"unit": unit, **hints}, **facts)
 
 
 def extra_of(field: FieldInfo, key: str, default: Any = None) -> Any:
@@ -22,6 +43,16 @@ def unit_of(field: FieldInfo) -> str:
 def kind_of(field: FieldInfo) -> Any:
     """Its type, leaving aside None and "auto"."""
     return get_args(field.annotation)[0] if get_origin(field.annotation) in (Union, UnionType) else field.annotation
+
+
+def label_of(name: str, field: FieldInfo) -> str:
+    """What a form calls it."""
+    return field.title or name.replace("_", " ").capitalize()
+
+
+def choices_of(field: FieldInfo) -> tuple[Any, ...]:
+    """The values that it takes, if they are a fixed few."""
+    return get_args(kind_of(field)) if get_origin(kind_of(field)) is Literal else ()
 
 
 def limits_of(field: FieldInfo) -> dict[str, float]:

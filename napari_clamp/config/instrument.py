@@ -1,6 +1,14 @@
 """The lidar that made a recording, as far as the user knows it."""
 
-from pydantic import BaseModel, ConfigDict, Field
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from napari_clamp.config.fields import described
+
+
+def _figure(description: str, unit: str, example: str) -> Any:
+    return described(None, description, unit, gt=0, blank=f"not known; such as {example}")
 
 
 class Instrument(BaseModel):
@@ -8,14 +16,24 @@ class Instrument(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    wavelength: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "m"})
-    range: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "m"})
-    aperture: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "m"})
-    frequency_step: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "Hz"})
-    chirp_rate: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "Hz/s"})
-    frame_rate: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "Hz"})
-    focal_length: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "m"})
-    pixel_pitch: float | None = Field(default=None, gt=0, json_schema_extra={"unit": "m"})
+    wavelength: float | None = _figure(
+        "The laser's wavelength. With range and aperture, it sets a voxel's width.", "m", "1550 nm"
+    )
+    range: float | None = _figure("The distance to the target. Farther makes a voxel wider.", "m", "2.64 m")
+    aperture: float | None = _figure("The aperture's diameter. Larger makes a voxel narrower.", "m", "6.4 mm")
+    frequency_step: float | None = _figure(
+        "The laser's change of frequency between frames. It sets a voxel's depth.", "Hz", "4.08 GHz"
+    )
+    chirp_rate: float | None = _figure(
+        "With the frame rate, this stands in for the frequency step.", "Hz/s", "118 THz/s"
+    )
+    frame_rate: float | None = _figure("With the chirp rate, this stands in for the frequency step.", "Hz", "28.9 kHz")
+    focal_length: float | None = _figure(
+        "With range and pixel pitch, it sets the width where the aperture is not known.", "m", "182 mm"
+    )
+    pixel_pitch: float | None = _figure(
+        "The spacing of the camera's pixels. With the wavelength, it lets you focus by hand.", "m", "20 µm"
+    )
 
     @property
     def step(self) -> float | None:

@@ -3,10 +3,10 @@
 from collections.abc import Collection
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, model_validator
 
 from napari_clamp.config.defaults import TUNINGS, Method, Prior, Tuning, default_tuning
-from napari_clamp.config.fields import extra_of
+from napari_clamp.config.fields import described, extra_of
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.errors import InputError
 
@@ -14,10 +14,11 @@ Plane = Literal["image", "pupil"]
 PupilShape = Literal["disk", "ring", "rectangle", "whole"]
 # What a change costs: reading the file again, demodulating again, restarting the solver, or nothing.
 Stage = Literal["read", "measure", "restart", "live", "view"]
+_CAMERA_FILE: dict[str, Any] = {"group": "camera", "blank": "none", "file": "All files (*)"}
 
 
-def _field(default: Any, stage: Stage, description: str, unit: str = "", **limits: Any) -> Any:
-    return Field(default, description=description, json_schema_extra={"stage": stage, "unit": unit}, **limits)
+def _field(default: Any, stage: Stage, description: str, unit: str = "", **facts: Any) -> Any:
+    return described(default, description, unit, stage=stage, **facts)
 
 
 class Settings(BaseModel):
@@ -29,31 +30,98 @@ class Settings(BaseModel):
     dataset: str | None = _field(None, "read", "Which array to read, in a file that holds several.")
     looks: int | None = _field(None, "read", "How many looks a flat stack of frames holds, one after another.", ge=1)
     raw_shape: tuple[int, ...] | None = _field(None, "read", "Shape of a headerless file, slowest axis first.")
-    raw_dtype: str | None = _field(None, "read", "Pixel type of a headerless file, such as uint8, or >u2.")
-    raw_offset: int = _field(0, "read", "Bytes to pass over at the start of a headerless file.", ge=0)
-    raw_frame_header: int = _field(0, "read", "Bytes to pass over before each frame of a headerless file.", ge=0)
-    mend_order: bool = _field(True, "read", "Put frames right where their speckle shows that they are out of order.")
-
-    instrument: Instrument | None = _field(None, "measure", "The lidar's figures. They overrule the file's own.")
-    crop: tuple[int, int, int, int] | None = _field(
-        None, "measure", "Use only these camera pixels: top, bottom, left, right, from 0, the ends left out."
+    raw_dtype: str | None = _field(
+        None, "read", "Pixel type of a headerless file, such as uint8, or >u2.", title="Raw type"
     )
-    skip_looks: tuple[int, ...] = _field((), "measure", "Looks to leave out, counted from 0.")
-    skip_frames: tuple[int, ...] = _field((), "measure", "Frames to leave out of every look, counted from 0.")
-    dark: str | None = _field(None, "measure", "A recording made with no light. Its mean frame is subtracted.")
-    flat: str | None = _field(None, "measure", "A recording of the reference beam alone. It gives each pixel's gain.")
-    mask_bad_pixels: bool = _field(True, "measure", "Leave out pixels that are stuck, erratic, NaN or metadata.")
-    correct_power: bool = _field(True, "measure", "Even out the laser's power along the chirp.")
-    correct_beam: bool = _field(True, "measure", "Even out the reference beam's profile.")
-    correct_gain: bool = _field(True, "measure", "Even out the gain of pixels, rows and columns.")
-    remove_fixed_pattern: bool = _field(True, "measure", "Subtract the camera's fixed pattern, along with the ghost.")
+    raw_offset: int = _field(0, "read", "Bytes to pass over at the start of a headerless file.", ge=0)
+    raw_frame_header: int = _field(
+        0, "read", "Bytes to pass over before each frame of a headerless file.", ge=0, title="Frame header"
+    )
+    mend_order: bool = _field(
+        True,
+        "read",
+        "Put frames right where their speckle shows that they are out of order.",
+        title="Mend the order of frames",
+    )
+
+    instrument: Instrument | None = _field(
+        None, "measure", "The lidar's figures. They overrule the file's own.", group="instrument"
+    )
+    crop: tuple[int, int, int, int] | None = _field(
+        None,
+        "measure",
+        "Use only these camera pixels: top, bottom, left, right, from 0, the ends left out.",
+        group="selection",
+        blank="none",
+    )
+    skip_looks: tuple[int, ...] = _field(
+        (), "measure", "Looks to leave out, counted from 0.", title="Looks left out", group="selection", blank="none"
+    )
+    skip_frames: tuple[int, ...] = _field(
+        (),
+        "measure",
+        "Frames to leave out of every look, counted from 0.",
+        title="Frames left out",
+        group="selection",
+        blank="none",
+    )
+    dark: str | None = _field(
+        None,
+        "measure",
+        "A recording made with no light. Its mean frame is subtracted.",
+        title="Dark recording",
+        **_CAMERA_FILE,
+    )
+    flat: str | None = _field(
+        None,
+        "measure",
+        "A recording of the reference beam alone. It gives each pixel's gain.",
+        title="Flat recording",
+        **_CAMERA_FILE,
+    )
+    mask_bad_pixels: bool = _field(
+        True,
+        "measure",
+        "Leave out pixels that are stuck, erratic, NaN or metadata.",
+        title="Leave out bad pixels",
+        group="camera",
+    )
+    correct_power: bool = _field(
+        True,
+        "measure",
+        "Even out the laser's power along the chirp.",
+        title="Even out the laser's power",
+        group="camera",
+    )
+    correct_beam: bool = _field(
+        True, "measure", "Even out the reference beam's profile.", title="Even out the reference beam", group="camera"
+    )
+    correct_gain: bool = _field(
+        True,
+        "measure",
+        "Even out the gain of pixels, rows and columns.",
+        title="Even out the pixels' gain",
+        group="camera",
+    )
+    remove_fixed_pattern: bool = _field(
+        True,
+        "measure",
+        "Subtract the camera's fixed pattern, along with the ghost.",
+        title="Remove the fixed pattern",
+        group="camera",
+    )
     plane: Plane | None = _field(None, "measure", "Where the camera sits: in an image, or lensless in the pupil.")
     distance: float | None = _field(None, "measure", "For a lensless hologram: how far away to focus.", "m")
     object_box: tuple[float, float, float, float] | None = _field(
         None, "measure", "For a lensless hologram: the object's top, bottom, left and right.", "cycles/pixel"
     )
     subapertures: int | None = _field(
-        None, "measure", "Cut the aperture N x N, as looks: less speckle, less detail.", ge=1, le=16
+        None,
+        "measure",
+        "Cut the aperture N x N, as looks: less speckle, less detail.",
+        ge=1,
+        le=16,
+        title="Sub-apertures",
     )
     pupil_shape: PupilShape | None = _field(None, "measure", "The aperture's outline. whole is all of a complex array.")
     pupil: tuple[float, float, float] | None = _field(
@@ -62,36 +130,71 @@ class Settings(BaseModel):
     other_sideband: bool = _field(False, "measure", "Take the pupil's twin, which reverses depth.")
     noise_variance: float | None = _field(None, "measure", "Overrules the measured noise.", "counts²", gt=0)
     refocus: float | Literal["auto"] = _field(
-        0.0, "measure", "Moves the plane of focus: auto, or a length given the wavelength and pixel pitch.", "m"
+        0.0,
+        "measure",
+        "Moves the plane of focus: auto, or a length given the wavelength and pixel pitch.",
+        "m",
+        group="focus",
     )
-    center_depth: bool = _field(True, "measure", "Shift the scene to mid-depth, so that it does not wrap round.")
+    center_depth: bool = _field(
+        True, "measure", "Shift the scene to mid-depth, so that it does not wrap round.", title="Centre in depth"
+    )
     remove_ghost: bool = _field(True, "measure", "Subtract self-interference, which leaves a plane at zero depth.")
 
     method: Method = _field("clamp", "restart", "Our CLAMP, the algorithm as printed, or the conventional image.")
     prior: Prior | None = _field(None, "restart", "What the scene is expected to look like. tv needs no training.")
-    q: float = _field(2.0, "restart", "Voxels per resolution cell. More is sharper, and slower.", ge=1, le=4)
-    aperture: bool = _field(True, "restart", "Model the aperture's blur. Off leaves that blur in the result.")
+    q: float = _field(
+        2.0,
+        "restart",
+        "Voxels per resolution cell. More is sharper, and slower.",
+        ge=1,
+        le=4,
+        title="q",
+        step=0.25,
+        tracking=False,
+    )
+    aperture: bool = _field(
+        True, "restart", "Model the aperture's blur. Off leaves that blur in the result.", title="Aperture model"
+    )
     proximal: Literal["quadratic", "cubic"] = _field(
         "quadratic", "restart", "For clamp-paper: the appendix's quadratic surrogate, or the exact cubic root."
     )
     probes: int | None = _field(None, "restart", "Synthetic looks. More are less noisy, and slower.", ge=0, le=64)
-    weights: str | None = _field(None, "restart", "A network made by napari-clamp train, in place of the shipped one.")
+    weights: str | None = _field(
+        None,
+        "restart",
+        "A network made by napari-clamp train, in place of the shipped one.",
+        blank="the shipped network",
+        file="Weights (*.safetensors)",
+    )
     device: str = _field(
         "auto", "restart", "Where to compute: auto, cpu, cuda or mps.", pattern=r"^(auto|cpu|mps|cuda(:\d+)?)$"
     )
     seed: int = _field(0, "restart", "Seeds the probes. The same seed gives the same volume.", ge=0, lt=2**63)
 
     sigma2: float | None = _field(
-        None, "live", "Higher follows the data and its speckle; lower follows the prior.", ge=1e-6, le=100
+        None,
+        "live",
+        "Higher follows the data and its speckle; lower follows the prior.",
+        ge=1e-6,
+        le=100,
+        title="σ²",
+        logarithmic=True,
     )
-    rho: float = _field(0.5, "live", "Step size. Higher moves faster, and may oscillate.", gt=0, lt=1)
-    strength: float | None = _field(None, "live", "Higher makes the prior smooth more.", ge=1e-6, le=1000)
+    rho: float = _field(
+        0.5, "live", "Step size. Higher moves faster, and may oscillate.", gt=0, lt=1, title="ρ", step=0.01
+    )
+    strength: float | None = _field(
+        None, "live", "Higher makes the prior smooth more.", ge=1e-6, le=1000, logarithmic=True
+    )
     iterations: int | None = _field(None, "live", "The most iterations to run. 0 gives the starting point.", ge=0)
     tolerance: float | None = _field(None, "live", "Stop at this convergence error. 0 runs every iteration.", ge=0)
-    confidence: bool = _field(False, "live", "Also reconstruct two halves of the looks, and map how they agree.")
+    confidence: bool = _field(
+        False, "live", "Also reconstruct two halves of the looks, and map how they agree.", title="Confidence map"
+    )
 
     threshold: float = _field(
-        0.1, "view", "The share of the bright surfaces' reflectivity that counts as a return.", ge=0, le=1
+        0.1, "view", "The share of the bright surfaces' reflectivity that counts as a return.", ge=0, le=1, step=0.01
     )
 
     @model_validator(mode="after")
@@ -211,7 +314,7 @@ def _resolved(values: dict[str, Any], chosen: Settings) -> ResolvedSettings:
     return resolved
 
 
-FILE_SETTINGS = ("dark", "flat", "weights")  # those that name a file
+FILE_SETTINGS = tuple(name for name, field in Settings.model_fields.items() if extra_of(field, "file"))
 
 
 def stage_of(name: str) -> Stage:

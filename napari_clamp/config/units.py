@@ -13,6 +13,7 @@ _QUANTITY = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*
 _UNIT = re.compile(r"(?:[^\W\d]|[/ *]|\^?-1|(?<=[a-z])\^?2)+")
 _PREFIXES = {-9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T", 15: "P"}
 _EXAMPLES = {"m": "30 mm", "Hz": "0.15 GHz", "Hz/s": "117.9 THz/s"}
+SI_UNITS = tuple(_EXAMPLES)  # those that are typed and shown with a prefix
 
 
 def split_quantity(text: str) -> tuple[Decimal, str]:

@@ -2,15 +2,12 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 
+from napari_clamp.config.fields import described
 from napari_clamp.errors import InputError
 
 _NOT_NUMBERS = {"float_parsing": "give a number, such as 0.5", "int_parsing": "give a whole number"}
-
-
-def _field(default: Any, description: str, unit: str = "", **limits: Any) -> Any:
-    return Field(default, description=description, json_schema_extra={"unit": unit}, **limits)
 
 
 class SimulationOptions(BaseModel):
@@ -18,20 +15,42 @@ class SimulationOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    yaw: float | None = _field(None, "Turns the object about its upright axis, y.", "degrees", ge=-360, le=360)
-    pitch: float | None = _field(None, "Then tips its top toward the sensor.", "degrees", ge=-360, le=360)
-    roll: float | None = _field(None, "Then turns it anticlockwise in the picture.", "degrees", ge=-360, le=360)
-    looks: int = _field(9, "How many speckle patterns to record.", ge=1, le=256)
-    light: Literal["dim", "bright"] = _field(
+    yaw: float | None = described(
+        None, "Turns the object about its upright axis, y.", "degrees", ge=-360, le=360, step=1, period=360
+    )
+    pitch: float | None = described(
+        None, "Then tips its top toward the sensor.", "degrees", ge=-360, le=360, step=1, period=360
+    )
+    roll: float | None = described(
+        None, "Then turns it anticlockwise in the picture.", "degrees", ge=-360, le=360, step=1, period=360
+    )
+    looks: int = described(9, "How many speckle patterns to record.", ge=1, le=256)
+    light: Literal["dim", "bright"] = described(
         "dim", "dim is noise of 0.001 beside a peak reflectivity of 1; bright is a pupil SNR of 28 dB."
     )
-    snr: float | None = _field(None, "Signal over noise in the pupil. It overrules the light.", "dB", ge=-40, le=60)
-    correlation: float = _field(0.0, "How alike one look's field is to the next: 0 independent, 1 equal.", ge=0, le=1)
-    size: int | None = _field(
+    snr: float | None = described(
+        None,
+        "Signal over noise in the pupil. It overrules the light.",
+        "dB",
+        ge=-40,
+        le=60,
+        title="SNR",
+        blank="set by the light",
+    )
+    correlation: float = described(
+        0.0, "How alike one look's field is to the next: 0 independent, 1 equal.", ge=0, le=1
+    )
+    size: int | None = described(
         None, "Camera pixels a side. The scene keeps its size in metres.", "pixels", ge=16, le=1024
     )
-    frames: int | None = _field(None, "Frequency steps in a look. Unset, they follow the size.", ge=1, le=1024)
-    seed: int = _field(0, "Seeds the speckle and the noise. The same seed gives the same holograms.", ge=0)
+    frames: int | None = described(
+        None,
+        "Frequency steps in a look. Unset, they follow the size.",
+        ge=1,
+        le=1024,
+        blank="in proportion to the size",
+    )
+    seed: int = described(0, "Seeds the speckle and the noise. The same seed gives the same holograms.", ge=0)
 
     @classmethod
     def checked(cls, **values: Any) -> Self:

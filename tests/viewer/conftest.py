@@ -197,7 +197,7 @@ class User:
         self.wait(lambda: len(self.session.snapshot.history) >= wanted)
 
     def control(self, name):
-        return self.dock.findChild(QWidget, name)
+        return self.dock.findChild(QWidget, name)._magic_widget
 
     def click(self, widget):
         assert widget.isEnabled()

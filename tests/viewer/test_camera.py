@@ -24,12 +24,12 @@ def test_bad_pixels_are_marked_in_their_place_and_set_no_grey_scale(lone_user, r
     user.type(user.control("crop").field, "4, 32, 6, 32")
     user.settle()
     user.show("Frames")
-    page, switch = user.dock.frames, user.control("mask_bad_pixels").box
+    page, switch = user.dock.frames, user.control("mask_bad_pixels").native
     assert sorted(zip(*page.view.rings.getData(), strict=True)) == [(11, 22), (20, 9)]
     assert np.argwhere(page.view.painted.image).tolist() == [[9, 20], [22, 11]]
     assert "2 bad pixels" in page.summary.text()
     assert page.view.image.levels[1] <= recording.frames.max()
-    assert "applied" in switch.text() and "changed nothing" in user.control("correct_gain").box.text()
+    assert "applied" in switch.text() and "changed nothing" in user.control("correct_gain").native.text()
 
     page.camera.heading.click()
     user.click(switch)
@@ -75,7 +75,9 @@ def test_a_note_names_the_tab_that_holds_the_control(lone_user):
     user = lone_user
     tabs = user.dock.tabs
     for name in [*(set(Settings.model_fields) - {"instrument"}), "instrument.range", "instrument.aperture"]:
-        (holder,) = [index for index in range(tabs.count()) if tabs.widget(index).isAncestorOf(user.control(name))]
+        (holder,) = [
+            index for index in range(tabs.count()) if tabs.widget(index).isAncestorOf(user.control(name).native)
+        ]
         assert f"“{tabs.tabText(holder)} › " in without_flags(f"Give {flag_of(name)}."), name
     assert without_flags("Set --plane image, or --plane to taste") == (
         "Set “Pupil › Plane” = image, or “Pupil › Plane” to taste"

@@ -41,9 +41,9 @@ class Comparer:
 
     def start(self, *methods, qs=(2,)):
         for name, box in self.dock.choices.methods.items():
-            box.setChecked(name in methods)
+            box.native.setChecked(name in methods)
         for q, box in self.dock.choices.qs.items():
-            box.setChecked(q in qs)
+            box.native.setChecked(q in qs)
         self._user.click(self.dock.compare)
 
     def run(self, *methods, qs=(2,)):
@@ -149,12 +149,12 @@ def test_it_says_what_is_missing_and_fits_a_small_screen(user, comparer, qtbot):
         (dock.compare, "9", "q = 9"),
         (dock.compare, "1,5", "1,5"),
     ]:
-        dock.choices.other_qs.setText(typed)
+        dock.choices.other_qs.field.setText(typed)
         user.click(press)
         assert words in dock.error.text
-    dock.choices.other_qs.setText("1.25, 3")
+    dock.choices.other_qs.field.setText("1.25, 3")
     assert dock.choices.ticked()[1] == [1.25, 2, 3]
-    dock.choices.other_qs.clear()
+    dock.choices.other_qs.field.clear()
     comparer.start()
     assert "at least one" in dock.error.text and not comparer.state.running
 

@@ -39,7 +39,7 @@ def test_the_circle_is_dragged_and_resized_on_either_sideband(user):
     user.drag(page.view, handle, np.array(found[:2]) + rim * 0.15)
     assert user.session.measurement.pupil == pytest.approx((found.fy, found.fx, 0.15), abs=0.015)
 
-    user.click(user.control("other_sideband").box)
+    user.click(user.control("other_sideband").native)
     user.settle()
     user.drag(page.view, (-found.fy, -found.fx), (-0.2, -0.3))
     assert user.session.measurement.pupil == pytest.approx((-0.2, -0.3, 0.15), abs=0.015)
@@ -65,15 +65,15 @@ def test_the_instrument_is_typed_with_units(viewer, user, recording):
     assert "voxels" in page.summary.text()
     typed = {"wavelength": "1550 nm", "range": "50 m", "aperture": "3.1 mm", "frequency_step": "0.15 GHz"}
     for name, text in typed.items():
-        user.type(page.fields[name], text)
+        user.type(page.form[name].field, text)
     user.settle()
     layer, cells = viewer.layers[SPECKLE], 2 * user.session.measurement.pupil.radius * 32
     assert layer.scale * layer.data.shape == pytest.approx([0.9993, 0.025 * cells, 0.025 * cells], rel=1e-3)
     assert str(layer.units[0]) == "meter"
 
-    user.type(page.fields["range"], "52,9 m")
+    user.type(page.form["range"].field, "52,9 m")
     assert "comma" in user.dock.messages.error.text
-    assert page.fields["range"].text() == "50 m"
+    assert page.form["range"].field.text() == "50 m"
 
 
 def test_noise_and_refocus_reach_the_measurement(user, recording):

@@ -69,7 +69,7 @@ def test_a_new_plane_clears_the_other_geometry(lone_user, lensless):
     page.plane.box.setCurrentText("image")
     user.settle()
     assert (session.settings.distance, session.settings.object_box) == (None, None)
-    assert page.view.circle.isVisible() and not page.view.box.isVisible() and not page.distance.isVisible()
+    assert page.view.circle.isVisible() and not page.view.box.isVisible() and not page.distance.native.isVisible()
 
     user.type(page.figures.field, "0.25, 0.25, 0.15")
     user.settle()
@@ -117,7 +117,7 @@ def test_typing_the_instrument_keeps_the_run_and_demodulates_once(viewer, user, 
     monkeypatch.setattr(measurement, "measure", lambda *given: calls.append(1) or measure(*given))
     monkeypatch.setattr("napari._vispy.canvas.show_warning", warnings.append)
     for name, text, count in (("wavelength", "633 nm", 0), ("pixel_pitch", "10 um", 1)):
-        user.type(page.fields[name], text)
+        user.type(page.form[name].field, text)
         user.settle()
         fresh, held = measure(lensless, user.session.settings), user.session.measurement
         assert (held.instrument, held.setup, held.notes) == (fresh.instrument, fresh.setup, fresh.notes)
@@ -133,7 +133,7 @@ def test_typing_the_instrument_keeps_the_run_and_demodulates_once(viewer, user, 
     user.type(user.dock.pupil.distance.field, "100 mm")
     user.settle()
     focused = user.session.result
-    user.type(page.fields["wavelength"], "400 nm")
+    user.type(page.form["wavelength"].field, "400 nm")
     user.settle()
     assert not np.allclose(user.session.result.volume, focused.volume)
 
@@ -150,7 +150,7 @@ def test_a_fourier_hologram_asks_for_the_range(lone_user, lensless):
     user.settle()
     user.show("Instrument")
     page = user.dock.instrument
-    assert "give the range too" in page.summary.text() and "needed" in page.fields["range"].placeholderText()
-    user.type(page.fields["range"], "100 mm")
+    assert "give the range too" in page.summary.text() and "needed" in page.form["range"].field.placeholderText()
+    user.type(page.form["range"].field, "100 mm")
     user.settle()
     assert "µm wide" in page.summary.text()

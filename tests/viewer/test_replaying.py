@@ -42,7 +42,7 @@ def test_a_run_is_repeated_by_every_way(viewer, user, request, tmp_path, subject
     user.open(tmp_path / "saved.clamp")
     for page in ("Frames", "Pupil", "Instrument", "Focus", "Sweep"):
         dock.show_page(page)
-    assert session.setup == result.setup and dock.pupil.edges.isHidden() == (subject != "lensless")
+    assert session.setup == result.setup and dock.pupil.edges.native.isHidden() == (subject != "lensless")
     np.testing.assert_array_equal(user.reconstruct().volume, result.volume)
 
     comparison = viewer.window.add_plugin_dock_widget(PLUGIN, COMPARE)[1].comparison

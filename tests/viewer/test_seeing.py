@@ -67,7 +67,7 @@ def test_hovering_and_a_line_read_the_maps(user):
 
 def test_the_confidence_map_is_added_without_iterating_and_holds_up_no_change(user, monkeypatch):
     user.run()
-    user.control("confidence").box.setChecked(True)
+    user.control("confidence").native.setChecked(True)
     user.settle()
     view = user.dock.tuning.maps.confidence_view
     assert view.isVisible() and len(user.session.result.history) == 3

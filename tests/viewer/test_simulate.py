@@ -64,7 +64,7 @@ def test_a_mesh_is_previewed_simulated_as_asked_and_saved(user, simulator, monke
     assert np.mean((simulator.preview.image.image > 0) != np.rot90(lying)) < 0.05 < np.mean(lying != np.rot90(lying))
 
     fill_in(simulator, snr=20, seed=3)
-    assert not simulator.controls["light"].isEnabled()
+    assert not simulator.controls["light"].native.isEnabled()
     user.click(simulator.simulate)
     settle(user, simulator)
     wanted = simulate(mesh, SimulationOptions(roll=90, snr=20, seed=3, **SMALL))

@@ -61,7 +61,7 @@ def test_a_new_q_aperture_or_prior_carries_on_and_the_object_stays_put(viewer, u
     assert user.session.measurement is measurement and len(user.session.result.history) == 6
     assert place_on_screen() == pytest.approx(before, rel=0.01)
 
-    user.control("aperture").box.setChecked(False)
+    user.control("aperture").native.setChecked(False)
     user.settle()
     user.control("prior").box.setCurrentText("l21")
     user.settle()
@@ -176,7 +176,7 @@ def test_a_single_frame_does_not_inherit_the_guided_priors_strength(user, record
 def test_every_setting_has_a_control_that_explains_itself(user):
     for name, field in Settings.model_fields.items():
         if name != "instrument":
-            assert field.description in user.control(name).statusTip()
+            assert field.description in user.control(name).native.statusTip()
     user.type(user.control("rho").field, "1.5")
     assert "rho" in user.dock.messages.error.text
     assert user.control("rho").field.text() == "0.5"

@@ -19,7 +19,8 @@ from napari_clamp.viewer.docks.panels.transport import Transport
 from napari_clamp.viewer.docks.panels.tuning import TuningPage
 from napari_clamp.viewer.docks.panels.welcome import Welcome
 from napari_clamp.viewer.docks.saving import Saver
-from napari_clamp.viewer.qt.widgets import button, column, describe, line_label, on_dock_closed, one_shot, row, scrolled
+from napari_clamp.viewer.qt.docking import bring_forward, on_dock_closed, tabify
+from napari_clamp.viewer.qt.widgets import button, column, describe, line_label, one_shot, row, scrolled
 from napari_clamp.viewer.session.session import Session
 
 TITLE = "CLAMP"
@@ -137,5 +138,24 @@ def find_dock(viewer: Any) -> ClampDock:
     return viewer.window.add_plugin_dock_widget(PLUGIN, TITLE)[1]
 
 
-def find_session(viewer: Any) -> Session:
-    return find_dock(viewer).session
+def open_main_dock(viewer: Any) -> ClampDock | None:
+    return next((dock for dock in viewer.window.dock_widgets.values() if isinstance(dock, ClampDock)), None)
+
+
+def join_main_dock(viewer: Any, widget: QWidget) -> None:
+    """Open the main dock, and become a tab beside it once napari has docked `widget`: stacked, neither would fit."""
+
+    def join() -> None:
+        if (main := open_main_dock(viewer)) is not None and tabify(main, widget):
+            bring_forward(widget)
+
+    find_dock(viewer)
+    one_shot(widget, join).start(0)
+
+
+def main_dock_beside(viewer: Any, widget: QWidget) -> ClampDock:
+    """The main dock. If the user had closed it, it comes back as a tab beside `widget`."""
+    if (main := open_main_dock(viewer)) is None:
+        main = find_dock(viewer)
+        tabify(widget, main)
+    return main

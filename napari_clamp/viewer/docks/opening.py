@@ -8,6 +8,7 @@ from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QFileDialog, QMenu, QWidget
 
 from napari_clamp.viewer.canvas.layers import OWNED_KEY
+from napari_clamp.viewer.qt.dialogs import ask_to_open
 from napari_clamp.viewer.qt.widgets import one_shot
 from napari_clamp.viewer.session.session import Session
 from napari_clamp.viewer.session.sources import RECORDING_KEY, RESULT_KEY, Source
@@ -43,8 +44,7 @@ class Opener(QObject):
         self._viewer.layers.events.inserted.disconnect(self._on_inserted)
 
     def ask_for_file(self) -> None:
-        path, _ = QFileDialog.getOpenFileName(self._widget, "Open a recording or a result", self.folder)
-        if path:
+        if path := ask_to_open(self._widget, "Open a recording or a result", self.folder):
             self.open_path(path)
 
     def ask_for_folder(self) -> None:

@@ -5,12 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from qtpy.QtCore import QObject
-from qtpy.QtWidgets import QApplication, QFileDialog, QMenu, QMessageBox, QWidget
+from qtpy.QtWidgets import QApplication, QMenu, QWidget
 
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.model import Recording
 from napari_clamp.viewer.docks.opening import Opener
+from napari_clamp.viewer.qt.dialogs import ask_to_open, ask_to_save
 from napari_clamp.viewer.session.session import Session
 from napari_clamp.viewer.session.tasks import Tasks
 
@@ -135,26 +136,13 @@ class Saver(QObject):
         stem = "".join(letter for letter in name if letter not in '<>:"/\\|?*')
         proposed = str(Path(self._opener.folder) / f"{stem}{tag}{suffixes[0]}")
         pattern = f"{kind} ({' '.join(f'*{suffix}' for suffix in suffixes)})"
-        path, _ = QFileDialog.getSaveFileName(self._widget, f"Save: {kind}", proposed, pattern)
-        if path and not path.lower().endswith(suffixes):
-            path += suffixes[0]
-            # The dialog asked about the name as it was typed, not about this one.
-            if Path(path).exists() and not self._may_replace(path):
-                return
-        if path:
+        if path := ask_to_save(self._widget, f"Save: {kind}", proposed, pattern, suffixes):
             self._opener.folder = str(Path(path).parent)
             save(path)
 
-    def _may_replace(self, path: str) -> bool:
-        answer = QMessageBox.question(
-            self._widget, "Replace?", f"A file of that name, ending in {Path(path).suffix}, exists. Replace it?"
-        )
-        return answer == QMessageBox.StandardButton.Yes
-
     def _ask_for_settings(self) -> None:
-        kinds = "Settings, or a result's own (*.toml *.clamp *.h5);;All files (*)"
-        path, _ = QFileDialog.getOpenFileName(self._widget, "Load settings", self._opener.folder, kinds)
-        if path:
+        kinds = "Settings, or a result's own (*.toml *.clamp *.h5)"
+        if path := ask_to_open(self._widget, "Load settings", self._opener.folder, kinds):
             self.load_settings(path)
 
     def _no_result(self) -> str:

@@ -2,98 +2,30 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any
 
 import numpy as np
-from qtpy.QtCore import QSignalBlocker, QSize, Signal
-from qtpy.QtWidgets import QFileDialog, QLineEdit, QProgressBar, QSizePolicy, QWidget
+from qtpy.QtCore import QSignalBlocker, QSize
+from qtpy.QtWidgets import QProgressBar, QSizePolicy, QWidget
 
 from napari_clamp import files
 from napari_clamp.errors import InputError
 from napari_clamp.model import Recording
 from napari_clamp.simulation import MESH_SUFFIXES, SAMPLES, SimulationOptions, simulate
 from napari_clamp.simulation.samples import MESH_FILE
-from napari_clamp.viewer.docks.controls import ComboBox, Slider
-from napari_clamp.viewer.docks.docking import (
-    CALL_TO_ACTION,
-    StopFlag,
-    bring_forward,
-    confirm,
-    join_main_dock,
-    main_dock_beside,
-)
+from napari_clamp.viewer.docks.clamp import join_main_dock, main_dock_beside
 from napari_clamp.viewer.docks.panels.messages import GREEN, RED, Banner
 from napari_clamp.viewer.plots.maps import MapView
-from napari_clamp.viewer.qt.widgets import (
-    button,
-    column,
-    describe,
-    form,
-    label,
-    on_dock_closed,
-    one_shot,
-    row,
-    scrolled,
-)
+from napari_clamp.viewer.qt.dialogs import ask_to_open, ask_to_save
+from napari_clamp.viewer.qt.docking import StopFlag, bring_forward, on_dock_closed
+from napari_clamp.viewer.qt.form import Form
+from napari_clamp.viewer.qt.widgets import CALL_TO_ACTION, button, column, combo_box, one_shot, row, scrolled
 from napari_clamp.viewer.session.sources import Source
 from napari_clamp.viewer.session.tasks import Tasks
 
 POSE = ("yaw", "pitch", "roll")
 PREVIEW = {"size": 96, "frames": 1, "looks": 1}
 PREVIEW_MILLISECONDS = 150
-WHEN_EMPTY = {"snr": "set by the light", "frames": "in proportion to the size"}
-
-
-class OptionControl(QWidget):
-    """One field of SimulationOptions. Left empty, it keeps its default."""
-
-    changed = Signal()
-
-    def __init__(self, name: str) -> None:
-        super().__init__()
-        self.name = name
-        info = SimulationOptions.model_fields[name]
-        extra: Any = info.json_schema_extra
-        self.title = ("SNR" if name == "snr" else name.capitalize()) + (f" ({extra['unit']})" if extra["unit"] else "")
-        describe(self, f"{info.description}")
-        self.field, self.box, self.slider = QLineEdit(self), ComboBox(), Slider()
-        if get_origin(info.annotation) is Literal:
-            self.box.addItems(get_args(info.annotation))
-            self.box.setCurrentText(info.default)
-            self.box.currentTextChanged.connect(self.field.setText)
-            self.field.hide()
-            self.setLayout(row(self.box))
-        elif name in POSE:
-            self.slider.setRange(-180, 180)
-            self.slider.valueChanged.connect(lambda degrees: self.field.setText(str(degrees)))
-            self.field.setFixedWidth(56)
-            self.setLayout(row(self.slider, self.field, stretch=0))
-        else:
-            self.setLayout(row(self.field))
-        self.field.textChanged.connect(self._follow_text)
-        self.show_default(WHEN_EMPTY.get(name, info.default))
-        if info.default is not None:
-            self.field.setText(f"{info.default:g}" if isinstance(info.default, float) else f"{info.default}")
-
-    @property
-    def text(self) -> str:
-        return self.field.text().strip()
-
-    def show_default(self, value: object) -> None:
-        self.field.setPlaceholderText("" if value is None else f"{value}")
-        self._place_slider()
-
-    def _follow_text(self) -> None:
-        self._place_slider()
-        self.changed.emit()
-
-    def _place_slider(self) -> None:
-        try:
-            degrees = round(float(self.text or self.field.placeholderText()))
-        except (ValueError, OverflowError):
-            return
-        with QSignalBlocker(self.slider):
-            self.slider.setValue(degrees if abs(degrees) <= 180 else (degrees + 180) % 360 - 180)
 
 
 class SimulateDock(QWidget):
@@ -101,28 +33,26 @@ class SimulateDock(QWidget):
         super().__init__()
         self._viewer = napari_viewer
         self.recording: Recording | None = None
+        self._stem = ""  # of the file proposed for it
         self._stop = StopFlag()
         self._preview_outdated = False
         self._preview_error = ""
         self._simulating, self._previewing, self._saving = (Tasks(self) for _ in range(3))
         self._preview_soon = one_shot(self, self._preview)
 
-        self.scene = ComboBox()
+        self.scene = combo_box()
         for name, sample in SAMPLES.items():
             self.scene.addItem(sample.title, name)
         self.scene.currentIndexChanged.connect(self._change_scene)
         self.mesh = button("Mesh…", "Simulate a mesh file of your own.", self._ask_for_mesh)
         self.preview = MapView("As the sensor sees it", height=130, bar=False)
-        self.controls = {name: OptionControl(name) for name in SimulationOptions.model_fields}
-        options = form()
-        for name, control in self.controls.items():
-            options.addRow(label(control.title, wrap=False), control)
-            if name in POSE:
-                control.changed.connect(lambda: self._preview_soon.start(PREVIEW_MILLISECONDS))
-        light, snr = self.controls["light"], self.controls["snr"]
-        snr.changed.connect(lambda: light.setEnabled(not snr.text))
+        self.form = Form(SimulationOptions)
+        self.controls = self.form.controls
+        self.form.edited.connect(self._follow_option)
         page = QWidget()
-        column(row(self.scene, self.mesh, stretch=0), self.preview, options, parent=page, margin=2).setStretch(1, 1)
+        column(row(self.scene, self.mesh, stretch=0), self.preview, self.form.native, parent=page, margin=2).setStretch(
+            1, 1
+        )
 
         self.error, self.notice = Banner(RED, 4), Banner(GREEN, 3)
         self.progress = QProgressBar()
@@ -153,15 +83,20 @@ class SimulateDock(QWidget):
         return QSize(320, 600)
 
     def _options(self, names: tuple[str, ...], **fixed: Any) -> SimulationOptions:
-        typed = {name: self.controls[name].text for name in names if self.controls[name].text}
-        return SimulationOptions.checked(**typed, **fixed)
+        typed = {name: str(value).strip() for name in names if (value := self.controls[name].value) is not None}
+        return SimulationOptions.checked(**{name: text for name, text in typed.items() if text}, **fixed)
+
+    def _follow_option(self, name: str, value: Any) -> None:
+        if name in POSE:
+            self._preview_soon.start(PREVIEW_MILLISECONDS)
+        elif name == "snr":
+            self.controls["light"].enabled = not (value or "").strip()
 
     # The scene and its pose
 
     def _ask_for_mesh(self) -> None:
         patterns = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in MESH_SUFFIXES)
-        path, _ = QFileDialog.getOpenFileName(self, "Open a mesh", "", f"Meshes ({patterns});;All files (*)")
-        if path:
+        if path := ask_to_open(self, "Open a mesh", kinds=f"Meshes ({patterns})"):
             if self.scene.findData(path) < 0:
                 self.scene.addItem(Path(path).name, path)
             with QSignalBlocker(self.scene):
@@ -171,9 +106,9 @@ class SimulateDock(QWidget):
     def _change_scene(self) -> None:
         setup = SAMPLES.get(self.scene.currentData(), MESH_FILE)
         for name, degrees in zip(POSE, (setup.yaw, setup.pitch, 0), strict=True):
-            self.controls[name].show_default(degrees)
-            self.controls[name].field.setText(f"{degrees:g}")
-        self.controls["size"].show_default(f"the scene's own, {setup.camera.size}")
+            self.controls[name].show_blank(f"{degrees:g}")
+            self.controls[name].value = degrees
+        self.controls["size"].show_blank(f"the scene's own, {setup.camera.size}")
         self.preview.clear_map()
         self._preview_soon.start(0)
         self._say()
@@ -213,9 +148,8 @@ class SimulateDock(QWidget):
             self._say(error=str(error))
             return
         self._stop = stop = StopFlag()
-        self._simulating.run(
-            lambda: simulate(source, options, stop), self._hand_over, self._say, finish_before_quitting=True
-        )
+        done = partial(self._hand_over, source)
+        self._simulating.run(lambda: simulate(source, options, stop), done, self._say, finish_before_quitting=True)
         self._say()
 
     def _give_up(self) -> None:
@@ -223,8 +157,9 @@ class SimulateDock(QWidget):
         self._simulating.abandon()
         self._say()
 
-    def _hand_over(self, recording: Recording) -> None:
+    def _hand_over(self, source: str, recording: Recording) -> None:
         self.recording = recording
+        self._stem = recording.sample.scene if recording.sample else Path(source).stem
         main = main_dock_beside(self._viewer, self)
         main.session.open(Source.of_recording(recording))
         bring_forward(main)
@@ -235,16 +170,8 @@ class SimulateDock(QWidget):
         if (recording := self.recording) is None:
             return
         kinds = "With instrument and truth (*.h5);;Holograms for NumPy (*.npy)"
-        proposed = f"{recording.name.removesuffix(' (simulated)')}.h5"
-        path, kind = QFileDialog.getSaveFileName(self, "Save the recording", proposed, kinds)
-        if path and not path.lower().endswith(tuple(files.RECORDING_FORMATS)):
-            path += ".npy" if ".npy" in kind else ".h5"
-            # The dialog asked about the name as it was typed, not about this one.
-            if Path(path).exists() and not confirm(
-                self, f"A {Path(path).suffix} file of that name exists. Replace it?"
-            ):
-                return
-        if path:
+        suffixes = (".h5", *files.RECORDING_FORMATS)
+        if path := ask_to_save(self, "Save the recording", f"{self._stem}.h5", kinds, suffixes):
             self._saving.run(
                 lambda: files.save_recording(recording, path),
                 lambda _: self._say(notice=f"Saved {path}"),

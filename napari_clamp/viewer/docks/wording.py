@@ -3,37 +3,27 @@
 import re
 from typing import Literal, get_args, get_origin
 
+from napari_clamp.config.fields import extra_of, label_of
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.settings import Settings, stage_of
+from napari_clamp.viewer.qt.form import text_of
 
-LABELS = {
-    "sigma2": "σ²",
-    "rho": "ρ",
-    "q": "q",
-    "aperture": "Aperture model",
-    "confidence": "Confidence map",
-    "center_depth": "Centre in depth",
-    "skip_looks": "Looks left out",
-    "skip_frames": "Frames left out",
-    "raw_dtype": "Raw type",
-    "raw_frame_header": "Frame header",
-    "mend_order": "Mend the order of frames",
-    "dark": "Dark recording",
-    "flat": "Flat recording",
-    "mask_bad_pixels": "Leave out bad pixels",
-    "correct_power": "Even out the laser's power",
-    "correct_beam": "Even out the reference beam",
-    "correct_gain": "Even out the pixels' gain",
-    "remove_fixed_pattern": "Remove the fixed pattern",
-    "subapertures": "Sub-apertures",
-}
 ANSWERS = {("plane", "image"): "They are images", ("plane", "pupil"): "They are pupil data"}
-CAMERA = ("mask_bad_pixels", "correct_power", "correct_beam", "correct_gain", "remove_fixed_pattern", "dark", "flat")
+# The tab of each group of settings. All the others tune the solver.
+TABS = dict.fromkeys(("read", "selection", "camera"), "Frames") | {
+    "measure": "Pupil",
+    "instrument": "Instrument",
+    "focus": "Focus",
+}
 _FLAG = re.compile(r"(?<=[\s(])--([a-z][a-z0-9-]*)(?![\w-]|\.\w)(?= ([\w']+)|)")  # and the next word
 
 
 def title_of(name: str) -> str:
-    return LABELS.get(name, name.replace("_", " ").capitalize())
+    return label_of(name, Settings.model_fields[name])
+
+
+def as_text(name: str, value: object) -> str:
+    return text_of(Settings.model_fields[name], value)
 
 
 def answer_title(name: str, choice: str) -> str:
@@ -46,13 +36,17 @@ def choices_of(name: str) -> tuple[str, ...]:
     return tuple(word for part in (kind, *get_args(kind)) if get_origin(part) is Literal for word in get_args(part))
 
 
+def group_of(name: str) -> str:
+    return extra_of(Settings.model_fields[name], "group", stage_of(name))
+
+
+def settings_of(group: str) -> list[str]:
+    return [name for name in Settings.model_fields if group_of(name) == group]
+
+
 def page_of(name: str) -> str:
     """The tab that holds a setting's control."""
-    if stage_of(name) == "read" or name in ("crop", "skip_looks", "skip_frames", *CAMERA):
-        return "Frames"
-    if name in ("instrument", "refocus"):
-        return "Focus" if name == "refocus" else "Instrument"
-    return "Pupil" if stage_of(name) == "measure" else "Tune"
+    return TABS.get(group_of(name), "Tune")
 
 
 def settings_named(message: str) -> list[str]:

@@ -2,23 +2,26 @@
 
 import html
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import (
     QBoxLayout,
-    QFormLayout,
+    QComboBox,
     QHBoxLayout,
     QLabel,
     QLayout,
     QPushButton,
     QScrollArea,
     QSizePolicy,
+    QSlider,
     QVBoxLayout,
     QWidget,
 )
 
 SPACING = 4
+CALL_TO_ACTION = "QPushButton:enabled { background: #3566c8; color: white; font-weight: bold }"
+PALE_PROGRESS = "QProgressBar::chunk { background: rgba(59, 143, 224, 110) }"
 
 
 def breakable(text: str) -> str:
@@ -77,22 +80,44 @@ def column(*parts: QWidget | QLayout, parent: QWidget | None = None, margin: int
     return layout
 
 
-def form() -> QFormLayout:
-    layout = QFormLayout()
-    layout.setContentsMargins(0, 0, 0, 0)
-    layout.setVerticalSpacing(SPACING // 2)
-    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-    return layout
+class _WheelGuard(QObject):
+    """Leaves the wheel to the page, so that scrolling past a control does not change the run."""
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if is_wheel := event.type() == QEvent.Type.Wheel:
+            event.ignore()
+        return is_wheel
+
+
+def make_steady(box: QComboBox, letters: int = 6) -> QComboBox:
+    """Neither the wheel changes it, nor does a long entry widen the dock."""
+    box.installEventFilter(_WheelGuard(box))
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(letters)
+    return box
+
+
+def combo_box(items: Iterable[str] = (), sentence: str = "", letters: int = 6) -> QComboBox:
+    box = make_steady(QComboBox(), letters)
+    box.addItems(list(items))
+    if sentence:
+        describe(box, sentence)
+    return box
+
+
+class Slider(QSlider):
+    def __init__(self) -> None:
+        super().__init__(Qt.Orientation.Horizontal)
+        self.installEventFilter(_WheelGuard(self))
 
 
 class Fold(QWidget):
     """Rare controls, out of sight until their heading is clicked. superqt's own does not follow napari's theme."""
 
-    def __init__(self, title: str, content: QLayout) -> None:
+    def __init__(self, title: str, content: QWidget) -> None:
         super().__init__()
         self._title = title
-        self._inside = QWidget()
-        self._inside.setLayout(content)
+        self._inside = content
         self.heading = QPushButton()
         self.heading.setCheckable(True)
         self.heading.setStyleSheet("text-align: left; background: transparent; padding: 2px")
@@ -134,43 +159,3 @@ def _fill(layout: QBoxLayout, parts: tuple[QWidget | QLayout, ...], margin: int 
             layout.addLayout(part)
         else:
             layout.addWidget(part)
-
-
-def on_dock_closed(widget: QWidget, callback: Callable[[], None]) -> None:
-    """Call back when the widget's dock, or napari's window, is closed. napari tells a plugin of neither."""
-    _CloseWatcher(widget, callback)
-
-
-class _CloseWatcher(QObject):
-    def __init__(self, widget: QWidget, callback: Callable[[], None]) -> None:
-        super().__init__(widget)
-        self._widget = widget
-        self._callback = callback
-        self._window: QWidget | None = None
-        self._soon = one_shot(self, self._check)
-        self._closing = False
-        widget.installEventFilter(self)
-
-    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        kind = event.type()
-        if kind == QEvent.Type.ParentChange and watched is self._widget:
-            if self._widget.parent() is None:
-                self._callback()
-                self._widget.deleteLater()  # napari leaves it alive, with no parent, and makes a new one next time
-            else:
-                self._soon.start(0)  # the dock is not yet in the window
-        elif watched is self._window and kind == QEvent.Type.Close:
-            self._closing = True  # napari now asks, and the user may yet cancel
-        elif watched is self._window and kind == QEvent.Type.Hide and self._closing:
-            self._soon.start(0)
-        return False
-
-    def _check(self) -> None:
-        window = self._widget
-        while (parent := window.parentWidget()) is not None:
-            window = parent
-        if window is not self._window:
-            self._window = window
-            window.installEventFilter(self)
-        if self._closing and not window.isVisible():  # a window that is only minimised still counts as visible
-            self._callback()

@@ -5,20 +5,44 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
+from pydantic import create_model
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QCheckBox, QFileDialog, QLabel, QLineEdit, QMenu, QWidget
+from qtpy.QtWidgets import QLabel, QMenu, QWidget
 
 from napari_clamp import files
+from napari_clamp.config.fields import described
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.pipeline.compare.variants import DEFAULT_VARIANTS, VARIANTS
 from napari_clamp.viewer.canvas.layers import OWNED_KEY
 from napari_clamp.viewer.docks.compare.comparison import Comparison
 from napari_clamp.viewer.docks.compare.tiles import NO_TRUTH
-from napari_clamp.viewer.qt.widgets import button, column, describe, label, line_label, row
+from napari_clamp.viewer.qt.dialogs import ask_to_open
+from napari_clamp.viewer.qt.form import Form
+from napari_clamp.viewer.qt.widgets import button, column, label, line_label, row
 
 QS = (1.0, 1.5, 2.0)
 FAMILIES = {"speckle-average": "The conventional image", "clamp": "CLAMP", "clamp-paper": "As printed in the paper"}
+
+
+def _short_label(name: str) -> str:
+    """Less what the heading above it says."""
+    words = VARIANTS[name].label.removeprefix("CLAMP ").removeprefix("As printed, ")
+    return words if words == "l21" else words[0].upper() + words[1:]
+
+
+_FIELDS: dict[str, Any] = {
+    **{
+        name: (bool, described(name in DEFAULT_VARIANTS, variant.summary, title=_short_label(name)))
+        for name, variant in VARIANTS.items()
+    },
+    **{str(q): (bool, described(q == Settings().q, f"Run each method at q = {q:g}.", title=f"{q:g}")) for q in QS},
+    "other_qs": (
+        str | None,
+        described(None, "More values of q, with spaces between them.", blank="others, such as 1.25 3"),
+    ),
+}
+Ticks = create_model("Ticks", **_FIELDS)
 
 
 class Choices(QWidget):
@@ -28,27 +52,17 @@ class Choices(QWidget):
         super().__init__()
         self._viewer = viewer
         self._comparison = comparison
-        self.methods = {name: QCheckBox(_short_label(name)) for name in VARIANTS}
-        for name, box in self.methods.items():
-            box.setChecked(name in DEFAULT_VARIANTS)
-            describe(box, VARIANTS[name].summary)
-        families = {
-            method: column(
-                _heading(title), *(box for name, box in self.methods.items() if VARIANTS[name].method == method)
-            )
-            for method, title in FAMILIES.items()
-        }
-        for family in families.values():
-            family.addStretch()
-
-        self.qs = {q: QCheckBox(f"{q:g}") for q in QS}
-        self.qs[Settings().q].setChecked(True)
-        self.other_qs = QLineEdit()
-        self.other_qs.setPlaceholderText("others, such as 1.25 3")
-        describe(self.other_qs, "More values of q, with spaces between them.")
-        self.other_qs.textChanged.connect(self.changed)
-        for box in (*self.methods.values(), *self.qs.values()):
-            box.toggled.connect(self.changed)
+        self.methods: dict[str, Any] = {}
+        families = {}
+        for method, title in FAMILIES.items():
+            form = Form(Ticks, [name for name, variant in VARIANTS.items() if variant.method == method])
+            form.edited.connect(lambda: self.changed.emit())
+            self.methods |= form.controls
+            families[method] = column(_heading(title), form.native)
+            families[method].addStretch()
+        qs = Form(Ticks, [*map(str, QS), "other_qs"], layout="horizontal", labels=False)
+        qs.edited.connect(lambda: self.changed.emit())
+        self.qs, self.other_qs = {q: qs.controls[str(q)] for q in QS}, qs.controls["other_qs"]
 
         self.truth_name = line_label()
         self.truth_menu = QMenu(self)
@@ -61,7 +75,7 @@ class Choices(QWidget):
             row(families["clamp"], families["clamp-paper"]),
             _note("Each runs at its own defaults. Your tuning in the CLAMP dock holds for the method set there."),
             _heading("q, voxels per resolution cell"),
-            row(*self.qs.values(), self.other_qs, stretch=len(QS)),
+            qs.native,
             _heading("Ground truth"),
             row(self.truth_name, choose, stretch=0),
             self._truth_note,
@@ -73,10 +87,10 @@ class Choices(QWidget):
 
     def ticked(self) -> tuple[list[str], list[float]]:
         """The methods and the values of q, or an InputError."""
-        variants = [name for name, box in self.methods.items() if box.isChecked()]
-        qs = {q for q, box in self.qs.items() if box.isChecked()}
+        variants = [name for name, box in self.methods.items() if box.value]
+        qs = {q for q, box in self.qs.items() if box.value}
         # A comma within a word may be a decimal comma, which the parser points out.
-        for word in self.other_qs.text().replace(";", " ").split():
+        for word in (self.other_qs.value or "").replace(";", " ").split():
             if word := word.strip(","):
                 qs.add(Settings().replace(q=files.parse_setting("q", word)).q)
         if not (variants and qs):
@@ -106,8 +120,7 @@ class Choices(QWidget):
         menu.addAction("None").triggered.connect(lambda: comparison.choose_truth(NO_TRUTH))
 
     def _ask_for_file(self) -> None:
-        path, _ = QFileDialog.getOpenFileName(self, "Open the ground truth")
-        if path:
+        if path := ask_to_open(self, "Open the ground truth"):
             self._comparison.read_truth(Path(path).name, lambda: files.load_truth(path))
 
     def _take_layer(self, name: str) -> None:
@@ -122,12 +135,6 @@ class Choices(QWidget):
             return array > 0 if mask else array[..., :3].mean(axis=-1) if rgb else array
 
         self._comparison.read_truth(name, read)
-
-
-def _short_label(name: str) -> str:
-    """Less what the heading above it says."""
-    words = VARIANTS[name].label.removeprefix("CLAMP ").removeprefix("As printed, ")
-    return words if words == "l21" else words[0].upper() + words[1:]
 
 
 def _heading(text: str) -> QLabel:

@@ -17,7 +17,7 @@ from napari_clamp.pipeline.compare.comparison import plan_runs, write_comparison
 from napari_clamp.pipeline.compare.variants import label_of
 from napari_clamp.viewer.docks.compare.runner import Runner
 from napari_clamp.viewer.docks.compare.tiles import NO_TRUTH, Placed, Run, Subject, Tile, Truth, make_tiles, place
-from napari_clamp.viewer.docks.controls import title_of
+from napari_clamp.viewer.docks.wording import title_of
 from napari_clamp.viewer.session.tasks import Tasks
 
 POLL_MILLISECONDS = 100

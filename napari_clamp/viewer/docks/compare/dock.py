@@ -9,23 +9,26 @@ from qtpy.QtWidgets import QCheckBox, QFileDialog, QProgressBar, QSizePolicy, QT
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.pipeline.compare.comparison import FIGURE_NAME, TABLE_NAME
-from napari_clamp.viewer.docks.clamp import WIDTH, ClampDock
+from napari_clamp.viewer.docks.clamp import WIDTH, ClampDock, join_main_dock, main_dock_beside, open_main_dock
 from napari_clamp.viewer.docks.compare.choices import Choices
 from napari_clamp.viewer.docks.compare.comparison import Comparison
 from napari_clamp.viewer.docks.compare.convergence import ConvergencePage
 from napari_clamp.viewer.docks.compare.grid import Grid
 from napari_clamp.viewer.docks.compare.maps import DifferencePage, MapsPage
 from napari_clamp.viewer.docks.compare.table import TablePage
-from napari_clamp.viewer.docks.docking import (
+from napari_clamp.viewer.docks.panels.messages import AMBER, GREEN, RED, Banner
+from napari_clamp.viewer.qt.dialogs import confirm
+from napari_clamp.viewer.qt.docking import on_dock_closed
+from napari_clamp.viewer.qt.widgets import (
     CALL_TO_ACTION,
     PALE_PROGRESS,
-    confirm,
-    join_main_dock,
-    main_dock_beside,
-    open_main_dock,
+    button,
+    column,
+    describe,
+    line_label,
+    row,
+    scrolled,
 )
-from napari_clamp.viewer.docks.panels.messages import AMBER, GREEN, RED, Banner
-from napari_clamp.viewer.qt.widgets import button, column, describe, line_label, on_dock_closed, row, scrolled
 from napari_clamp.viewer.session.session import Phase, Session
 
 WATCH_MILLISECONDS = 250  # napari does not say when the main dock is closed, or opened again

@@ -7,18 +7,17 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import QPointF, QRectF, QSignalBlocker, Qt
 from qtpy.QtGui import QResizeEvent
-from qtpy.QtWidgets import QGridLayout, QWidget
+from qtpy.QtWidgets import QComboBox, QGridLayout, QWidget
 
 from napari_clamp.analysis import line_profile
 from napari_clamp.model import Geometry
 from napari_clamp.viewer.docks.compare.layout import best_columns, wrapped
 from napari_clamp.viewer.docks.compare.tiles import Placed, brightest, difference
-from napari_clamp.viewer.docks.controls import ComboBox
 from napari_clamp.viewer.docks.panels.maps import length_unit
 from napari_clamp.viewer.plots.curves import ProfilePlot, colored
 from napari_clamp.viewer.plots.maps import MapView, color_map, handle_pens
 from napari_clamp.viewer.plots.theme import COLORS, ThemedPlots
-from napari_clamp.viewer.qt.widgets import column, describe, form, label, row, scrolled
+from napari_clamp.viewer.qt.widgets import column, combo_box, describe, label, row, scrolled
 from napari_clamp.viewer.session.picture import DEPTH_COLORMAP, REFLECTIVITY_COLORMAP
 
 SMALLEST_MAP, CAPTION_HEIGHT, LETTER_PIXELS = 90, 30, 6
@@ -58,10 +57,8 @@ class MapsPage(QWidget):
         self._ends = np.array([(0.5, 0.0), (0.5, 1.0)])  # of the line, as (y, x) fractions of the field
         self.views: list[MapView] = []
         self._lines: list[pg.PlotCurveItem] = []
-        self.quantity = ComboBox()
-        self.quantity.addItems([REFLECTIVITY, MATCHED, DEPTH])
-        describe(self.quantity, "Matched scales each map to its own bright surfaces, to show detail in a dim run.")
-        self.quantity.setMinimumContentsLength(14)
+        sentence = "Matched scales each map to its own bright surfaces, to show detail in a dim run."
+        self.quantity = combo_box((REFLECTIVITY, MATCHED, DEPTH), sentence, letters=14)
         self.quantity.currentIndexChanged.connect(self._refresh)
         self._scale, self._unit = _Scale(), label(wrap=False)
         self.profile = ProfilePlot(110)
@@ -171,11 +168,11 @@ class DifferencePage(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._placed: Sequence[Placed] = ()
-        self._chosen: dict[ComboBox, str] = {}  # the user's picks, which hold as runs come and go
-        self.first, self.second = ComboBox(), ComboBox()
-        picks = form()
+        self._chosen: dict[QComboBox, str] = {}  # the user's picks, which hold as runs come and go
+        self.first, self.second = combo_box(), combo_box()
+        picks = column()
         for title, box in (("A", self.first), ("B", self.second)):
-            picks.addRow(label(title, wrap=False), box)
+            picks.addLayout(row(label(title, wrap=False), box, stretch=1))
             box.currentTextChanged.connect(lambda text, box=box: self._pick(box, text))
         self.depth_view = MapView("Depth, A − B", DIFFERENCE_COLORMAP)
         self.reflectivity_view = MapView("Reflectivity, A − B", DIFFERENCE_COLORMAP)
@@ -198,7 +195,7 @@ class DifferencePage(QWidget):
                 box.setCurrentText(self._chosen[box] if self._chosen.get(box) in labels else default)
         self._refresh()
 
-    def _pick(self, box: ComboBox, text: str) -> None:
+    def _pick(self, box: QComboBox, text: str) -> None:
         self._chosen[box] = text
         self._refresh()
 

@@ -9,7 +9,7 @@ from napari_clamp.model import Measurement
 from napari_clamp.pipeline.compare.comparison import run_in_turn
 from napari_clamp.pipeline.compare.variants import label_of
 from napari_clamp.viewer.docks.compare.tiles import Run
-from napari_clamp.viewer.docks.docking import StopFlag
+from napari_clamp.viewer.qt.docking import StopFlag
 from napari_clamp.viewer.session.engine import Engine
 from napari_clamp.viewer.session.worker import explain
 

@@ -5,11 +5,12 @@ import math
 from qtpy.QtCore import QSignalBlocker
 
 from napari_clamp.model import Focus, Geometry
-from napari_clamp.viewer.docks.controls import Slider, Text, add_row, as_text, show_row
 from napari_clamp.viewer.docks.panels.frames import NO_RECORDING
 from napari_clamp.viewer.docks.panels.page import Page
+from napari_clamp.viewer.docks.settings_form import SettingsForm
+from napari_clamp.viewer.docks.wording import as_text, settings_of
 from napari_clamp.viewer.plots.maps import MapView
-from napari_clamp.viewer.qt.widgets import button, column, describe, form, label, one_shot, row
+from napari_clamp.viewer.qt.widgets import Slider, button, column, describe, label, one_shot, row
 from napari_clamp.viewer.session import focusing
 from napari_clamp.viewer.session.session import Session
 from napari_clamp.viewer.session.tasks import Tasks
@@ -47,16 +48,14 @@ class FocusPage(Page):
         self.coarse.valueChanged.connect(self._move_coarse)
         self.fine.valueChanged.connect(self._move_fine)
         self.auto = button("Auto", "Find the sharpest focus from the data.", self._find_focus)
-        self.refocus, self.distance = Text(session, "refocus"), Text(session, "distance")
-        self.distance.setObjectName("focus.distance")  # the Pupil tab's has the setting's name
-        self._fields = form()
-        for title, slider in (("Coarse", self.coarse), ("Fine", self.fine)):
+        form = SettingsForm(session, [*settings_of("focus"), "distance"])
+        self.refocus, self.distance = form.controls["refocus"], form.controls["distance"]
+        self.distance.native.setObjectName("focus.distance")  # the Pupil tab's has the setting's name
+        for index, (title, slider) in enumerate((("Coarse", self.coarse), ("Fine", self.fine))):
             slider.sliderReleased.connect(self._commit)
             slider.setStyleSheet("QSlider::handle:disabled, QSlider::sub-page:disabled { background: transparent }")
-            self._fields.addRow(title, slider)
-        for one in (self.refocus, self.distance):
-            add_row(self._fields, one)
-        column(self.hint, self.view, row(self._fields, self.auto, stretch=0), parent=self, margin=4).setStretch(1, 1)
+            form.add_row(index, title, slider)
+        column(self.hint, self.view, row(form.native, self.auto, stretch=0), parent=self, margin=4).setStretch(1, 1)
 
     @property
     def busy(self) -> bool:
@@ -73,8 +72,8 @@ class FocusPage(Page):
         is_current = setup is not None and session.is_lensless == (setup.object_box is not None)
         for slider in (self.coarse, self.fine):
             slider.setEnabled(has_unit and is_current)
-        show_row(self._fields, self.distance, session.is_lensless)
-        show_row(self._fields, self.refocus, not session.is_lensless or settings.refocus not in (0, "auto"))
+        self.distance.visible = session.is_lensless
+        self.refocus.visible = not session.is_lensless or settings.refocus not in (0, "auto")
         self.distance.show_found(setup and setup.distance)
         if focus is not self._focus:
             self._adopt(focus)

@@ -6,16 +6,16 @@ import numpy as np
 from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QCheckBox, QGridLayout
 
-from napari_clamp.config.settings import Settings, stage_of
-from napari_clamp.viewer.docks.controls import Slider, settings_form
-from napari_clamp.viewer.docks.panels.camera import CameraFold
 from napari_clamp.viewer.docks.panels.page import Page
+from napari_clamp.viewer.docks.settings_form import SettingsForm
+from napari_clamp.viewer.docks.wording import settings_of, title_of
 from napari_clamp.viewer.plots.frame import FrameView
 from napari_clamp.viewer.plots.maps import corner_box
-from napari_clamp.viewer.qt.widgets import Fold, column, describe, label
+from napari_clamp.viewer.qt.widgets import Fold, Slider, column, describe, label
 from napari_clamp.viewer.session.session import Session
 
 NO_RECORDING = "A result file holds no frames. Reconstruct opens the recording that it was made from."
+CAMERA = "Correct the camera"
 
 
 class FramesPage(Page):
@@ -46,10 +46,10 @@ class FramesPage(Page):
             for place, widget in enumerate((self._counters[axis], slider, self.leave_out[axis])):
                 grid.addWidget(widget, line, place)
 
-        reading = [name for name in Settings.model_fields if stage_of(name) == "read"]
-        typed = Fold("Type the crop, and what is left out", settings_form(session, "crop", "skip_looks", "skip_frames"))
-        read = Fold("Correct how the file is read", settings_form(session, *reading))
-        self.camera = CameraFold(session)
+        typed = Fold("Type the crop, and what is left out", SettingsForm(session, settings_of("selection")).native)
+        read = Fold("Correct how the file is read", SettingsForm(session, settings_of("read")).native)
+        self._corrections = SettingsForm(session, settings_of("camera"))
+        self.camera = Fold(CAMERA, self._corrections.native)
         parts = (self.summary, self.view, grid, self.crop, self.camera, typed, read)
         column(*parts, parent=self, margin=4).setStretch(1, 1)
 
@@ -57,7 +57,7 @@ class FramesPage(Page):
         recording, settings = self.session.recording, self.session.settings
         for widget in (self.crop, *self.sliders.values(), *self.leave_out.values()):
             widget.setEnabled(recording is not None)
-        self.camera.show_applied(self.session.setup)
+        self._show_corrections()
         measurement = self.session.measurement
         if self.is_new("bad pixels", measurement):
             self._bad = self._bad_pixels()
@@ -83,6 +83,16 @@ class FramesPage(Page):
             self.view.show_frame(np.asarray(frames[look, frame]), f"Look {look}, frame {frame}", self._bad)
         if self.is_new("crop", recording, settings.crop):
             self._show_crop(settings.crop)
+
+    def _show_corrections(self) -> None:
+        """Which of them changed the data."""
+        setup, controls = self.session.setup, self._corrections.controls
+        applied = [name for name in controls if setup is not None and name in setup.corrections]
+        self.camera.set_title(CAMERA if setup is None else f"{CAMERA} ({len(applied) or 'none'} applied)")
+        for name, control in controls.items():
+            if isinstance(control.value, bool):
+                outcome = " (applied)" if name in applied else " (changed nothing)"
+                control.text = title_of(name) + (outcome if setup and control.value else "")
 
     def _complex_kind(self) -> str:
         session = self.session

@@ -1,30 +1,18 @@
 """The lidar's figures, typed with their units."""
 
-from typing import Any
-
-from qtpy.QtWidgets import QFileDialog
-
-from napari_clamp.config.instrument import PRESETS, Instrument
+from napari_clamp.config.instrument import PRESETS, Instrument, overrule
+from napari_clamp.config.parsing import parse_field
+from napari_clamp.config.units import format_quantity
 from napari_clamp.errors import InputError
-from napari_clamp.viewer.docks.controls import ComboBox, TextField
 from napari_clamp.viewer.docks.panels.page import Page
-from napari_clamp.viewer.qt.widgets import button, column, describe, form, label, row
+from napari_clamp.viewer.qt.dialogs import ask_to_open
+from napari_clamp.viewer.qt.form import Form
+from napari_clamp.viewer.qt.widgets import button, column, combo_box, label
 from napari_clamp.viewer.session.session import Session
 
 OWN, TYPED = "the recording's own", "typed here"
-SENTENCES = {
-    "wavelength": "The laser's wavelength. With range and aperture, it sets a voxel's width.",
-    "range": "The distance to the target. Farther makes a voxel wider.",
-    "aperture": "The aperture's diameter. Larger makes a voxel narrower.",
-    "frequency_step": "The laser's change of frequency between frames. It sets a voxel's depth.",
-    "chirp_rate": "With the frame rate, this stands in for the frequency step.",
-    "frame_rate": "With the chirp rate, this stands in for the frequency step.",
-    "focal_length": "With range and pixel pitch, it sets the width where the aperture is not known.",
-    "pixel_pitch": "The spacing of the camera's pixels. With the wavelength, it lets you focus by hand.",
-}
-
-
-LENSLESS_SENTENCES = SENTENCES | {
+PREFIX = "instrument."
+LENSLESS_SENTENCES = {
     "wavelength": "The laser's wavelength. With the pixel pitch, it gives the distance and a voxel's width.",
     "range": "Only for a reference beam that was not collimated, as in a Fourier hologram. It sets a voxel's width.",
     "aperture": "Not used: with no lens, the sensor is the aperture.",
@@ -41,35 +29,22 @@ LENSLESS_BLANKS = {
 CHIRP = ("frequency_step", "chirp_rate", "frame_rate")
 
 
-def _unit(name: str) -> str:
-    extra: Any = Instrument.model_fields[name].json_schema_extra
-    return extra["unit"]
-
-
 class InstrumentPage(Page):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.preset = ComboBox()
-        self.preset.addItems([OWN, *PRESETS])
+        sentence = "Fills in the figures of one of the paper's set-ups, or goes back to the recording's."
+        self.preset = combo_box([OWN, *PRESETS], sentence)
         self.preset.setPlaceholderText(TYPED)
-        describe(self.preset, "Fills in the figures of one of the paper's set-ups, or goes back to the recording's.")
         self.preset.textActivated.connect(lambda name: session.change(instrument=PRESETS.get(name)))
         load = button("Load…", "Read the figures from an instrument file.", self._ask_for_file)
-        fields = form()
-        fields.addRow("Figures", row(self.preset, load, stretch=0))
-        self.fields: dict[str, TextField] = {}
-        for name in Instrument.model_fields:
-            field = self.fields[name] = TextField(lambda text, name=name: self._commit(name, text))  # type: ignore[misc]
-            field.setObjectName(f"instrument.{name}")
-            describe(field, SENTENCES[name])
-            fields.addRow(name.replace("_", " ").capitalize(), field)
+        self.form = Form(Instrument, parse=lambda name, text: parse_field(PREFIX + name, text), prefix=PREFIX)
+        self.form.add_row(0, "Figures", self.preset, load)
+        self.form.edited.connect(self._commit)
+        self.form.refused.connect(lambda error: session.complain(error))
         self.summary = label()
-        column(fields, self.summary, parent=self, margin=4).addStretch()
+        column(self.form.native, self.summary, parent=self, margin=4).addStretch()
 
     def refresh(self) -> None:
-        from napari_clamp.config.instrument import overrule
-        from napari_clamp.config.units import format_quantity
-
         session, typed = self.session, self.session.settings.instrument
         shown = session.snapshot.backdrop or session.snapshot.shown
         subjects = session.measurement, session.request.restored
@@ -81,19 +56,14 @@ class InstrumentPage(Page):
         if self._lacks_range():
             blanks["range"] = "needed; such as 500 mm"
         known = session.recording or session.request.restored
-        held = overrule(known.instrument if known else Instrument(), typed or Instrument()).model_dump(
-            exclude_none=True
-        )
-        example = PRESETS["paper-nut"].model_copy(update={"frequency_step": PRESETS["paper-nut"].step})
-        for name, field in self.fields.items():
-            field.show_text(format_quantity(held[name], _unit(name)) if name in held else "")
-            such = format_quantity(float(f"{getattr(example, name):.3g}"), _unit(name))
-            field.setPlaceholderText(blanks.get(name, f"not known; such as {such}"))
-            describe(field, (LENSLESS_SENTENCES if session.is_lensless else SENTENCES)[name])
-        if "frequency_step" not in held and (step := Instrument(**held).step):
-            self.fields["frequency_step"].setPlaceholderText(
-                f"{format_quantity(float(f'{step:.4g}'), 'Hz')}, from the rates"
-            )
+        held = overrule(known.instrument if known else Instrument(), typed or Instrument())
+        if held.frequency_step is None and held.step:
+            blanks["frequency_step"] = f"{format_quantity(float(f'{held.step:.4g}'), 'Hz')}, from the rates"
+        self.form.show_values(dict(held))
+        sentences = LENSLESS_SENTENCES if session.is_lensless else {}
+        for name, field in Instrument.model_fields.items():
+            self.form.controls[name].show_blank(blanks.get(name))
+            self.form.explain(name, sentences.get(name, field.description or ""))
         name = OWN if typed is None else next((name for name in PRESETS if PRESETS[name] == typed), TYPED)
         self.preset.setCurrentIndex(self.preset.findText(name))
         if shown is None or not any(subjects):
@@ -123,22 +93,19 @@ class InstrumentPage(Page):
             width = "the wavelength, range and aperture, or else the pixel pitch"
         return width + ("; and the frequency step or both rates" if is_deep else "")
 
-    def _commit(self, name: str, text: str) -> None:
-        from napari_clamp.files import parse_setting
-
-        figures = dict(self.session.settings.instrument or Instrument())
+    def _commit(self, name: str, value: float | None) -> None:
+        figures = dict(self.session.settings.instrument or Instrument()) | {name: value}
         try:
-            figures[name] = parse_setting(f"instrument.{name}", text)
-            self.session.change(instrument=figures if any(value is not None for value in figures.values()) else None)
+            self.session.change(instrument=figures if any(figures.values()) else None)
         except InputError as error:
             self.session.complain(error)
+        self._start_over()  # an emptied field goes back to the recording's own figure
 
     def _ask_for_file(self) -> None:
         from napari_clamp.files import load_instrument
 
-        path, _ = QFileDialog.getOpenFileName(self, "Load an instrument", "", "Instrument (*.toml);;All files (*)")
         try:
-            if path:
+            if path := ask_to_open(self, "Load an instrument", kinds="Instrument (*.toml)"):
                 self.session.change(instrument=load_instrument(path))
         except InputError as error:
             self.session.complain(error)

@@ -4,12 +4,12 @@ from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import QLineEdit, QScrollArea, QSizePolicy, QWidget
 
+from napari_clamp.config.parsing import parse_field
 from napari_clamp.config.settings import Settings, stage_of
 from napari_clamp.errors import InputError
-from napari_clamp.viewer.docks.controls import ComboBox, parse
 from napari_clamp.viewer.docks.panels.question import Answers
 from napari_clamp.viewer.docks.wording import settings_named, title_of, without_flags
-from napari_clamp.viewer.qt.widgets import breakable, button, column, describe, label, row
+from napari_clamp.viewer.qt.widgets import breakable, button, column, combo_box, describe, label, row
 from napari_clamp.viewer.session.session import Session
 from napari_clamp.viewer.session.sources import Refusal
 
@@ -69,12 +69,9 @@ class Messages(QWidget):
         self.error, self.notice, self.notes = Banner(RED, 5), Banner(GREEN, 3), Banner(AMBER, 4)
         self.question = Banner(BLUE, 6)
         self.doubt, self.answers = Banner(BLUE, 4), Answers(session)  # only an answer puts this one away
-        self.option = ComboBox()
-        self.option.setMinimumContentsLength(11)
-        self.option.addItems([title_of(name) for name in CURES])
-        describe(self.option, "The setting with which to read the file again.")
+        self.option = combo_box(map(title_of, CURES), "The setting with which to read the file again.", letters=11)
         self.option.currentIndexChanged.connect(self._offer_choices)
-        self.answer = ComboBox()
+        self.answer = combo_box()
         self._typed = QLineEdit()
         self.answer.setLineEdit(self._typed)
         self._typed.returnPressed.connect(self._answer)
@@ -151,6 +148,6 @@ class Messages(QWidget):
     def _answer(self) -> None:
         name = CURES[self.option.currentIndex()]
         try:
-            self._session.retry(**{name: parse(name, self.answer.currentText())})
+            self._session.retry(**{name: parse_field(name, self.answer.currentText())})
         except InputError as error:
             self._session.complain(error)

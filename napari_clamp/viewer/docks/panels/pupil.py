@@ -1,12 +1,16 @@
 """Where the camera sits, and the part of the spectrum in use: a pupil, or a lensless hologram's object."""
 
+from qtpy.QtWidgets import QPushButton
+
 from napari_clamp.model import Measurement, Pupil
-from napari_clamp.viewer.docks.controls import Automatic, Text, add_row, control, settings_form, show_row
 from napari_clamp.viewer.docks.panels.frames import NO_RECORDING
 from napari_clamp.viewer.docks.panels.page import Page
+from napari_clamp.viewer.docks.settings_form import SettingsForm
+from napari_clamp.viewer.docks.wording import settings_of
 from napari_clamp.viewer.plots import outlines
 from napari_clamp.viewer.plots.spectrum import Edges, SpectrumView
-from napari_clamp.viewer.qt.widgets import Fold, button, column, describe, form, label
+from napari_clamp.viewer.qt.controls import Entry
+from napari_clamp.viewer.qt.widgets import Fold, button, column, describe, label
 from napari_clamp.viewer.session.session import Session
 
 HINT = "The circle should just hold one of the two disks. Drag it to move it, or its handle to resize it."
@@ -14,6 +18,7 @@ COMPLEX_HINT = "The circle should just hold the pupil. Drag it to move it, or it
 OUTLINE_HINT = "The green outline is the aperture in use. To overrule it, choose a shape or drag the dotted circle."
 BOX_HINT = "The box should just hold the sharp image of the object. Drag it to move it, or a corner to resize it."
 UNFOCUSED_HINT = "Drag the box over the object's patch of the spectrum, and it will be brought into focus."
+COMMON = ("plane", "pupil_shape", "pupil", "object_box", "distance", "subapertures", "other_sideband")
 # Where the circle and the box wait when nothing was found.
 FIRST_GUESS = Pupil(0.25, 0.25, 0.15)
 FIRST_BOX = (0.1, 0.4, 0.1, 0.4)
@@ -28,26 +33,14 @@ class PupilPage(Page):
         self.view.circle_moved.connect(self._take_circle)
         self.view.box_moved.connect(self._take_box)
 
-        self.plane, self.shape = Automatic(session, "plane"), Automatic(session, "pupil_shape")
-        self.figures, self.edges = Text(session, "pupil"), Text(session, "object_box")
-        self.distance, self.subapertures = Text(session, "distance"), Text(session, "subapertures")
-        self.noise = Text(session, "noise_variance")
-        self.find_again = button(
-            "Find again", "Forget your circle, and search the spectrum.", lambda: self.figures.commit(None)
-        )
-        self.find_object = button(
-            "Find again", "Forget your box, and search for the object.", lambda: self.edges.commit(None)
-        )
-        self.figures.parts.addWidget(self.find_again)
-        self.edges.parts.addWidget(self.find_object)
-        self._fields = form()
-        for one in (self.plane, self.shape, self.figures, self.edges, self.distance, self.subapertures):
-            add_row(self._fields, one)
-        add_row(self._fields, control(session, "other_sideband"))
-        others = settings_form(session, "center_depth", "remove_ghost")
-        add_row(others, self.noise)
-        self.rare = Fold("More settings", others)
-        column(self.hint, self.view, self._fields, self.rare, parent=self, margin=4).setStretch(1, 1)
+        common = SettingsForm(session, COMMON)
+        rare = SettingsForm(session, [name for name in settings_of("measure") if name not in COMMON])
+        self.plane, self.shape, self.figures, self.edges, self.distance, self.subapertures, _ = common.controls.values()
+        self.noise = rare.controls["noise_variance"]
+        self.find_again = _find_again(self.figures, "Forget your circle, and search the spectrum.")
+        self.find_object = _find_again(self.edges, "Forget your box, and search for the object.")
+        self.rare = Fold("More settings", rare.native)
+        column(self.hint, self.view, common.native, self.rare, parent=self, margin=4).setStretch(1, 1)
 
     def refresh(self) -> None:
         session, settings, is_lensless = self.session, self.session.settings, self.session.is_lensless
@@ -57,7 +50,7 @@ class PupilPage(Page):
         may_be_lensless = is_lensless or (session.is_complex and settings.plane != "image")
         suits = {self.shape: not is_lensless, self.figures: not is_lensless, self.edges: is_lensless}
         for one, is_suited in (suits | {self.distance: may_be_lensless}).items():
-            show_row(self._fields, one, is_suited or getattr(settings, one.name) is not None)
+            one.visible = is_suited or getattr(settings, one.name) is not None
 
         measurement, spectrum = session.latest_measurement, session.snapshot.spectrum
         if measurement is not None and is_lensless != (measurement.setup.object_box is not None):
@@ -100,7 +93,7 @@ class PupilPage(Page):
         self.edges.show_found(setup and setup.object_box and tuple(round(edge, 2) for edge in setup.object_box))
         self.distance.show_found(setup and setup.distance)
         if not session.is_lensless:
-            self.distance.field.setPlaceholderText("none; give one if there was no lens")
+            self.distance.show_blank("none; give one if there was no lens")
         self.subapertures.show_found(setup and setup.subapertures, "automatic")
 
     def _as_drawn(self, figures: tuple[float, float, float] | None) -> Pupil:
@@ -116,4 +109,10 @@ class PupilPage(Page):
         self.session.change(pupil=tuple(round(figure, 4) for figure in self._as_drawn(circle)), pupil_shape=shape)
 
     def _take_box(self, edges: Edges) -> None:
-        self.edges.commit(tuple(round(edge, 4) for edge in edges))
+        self.edges.value = tuple(round(edge, 4) for edge in edges)
+
+
+def _find_again(entry: Entry, sentence: str) -> QPushButton:
+    widget = button("Find again", sentence, lambda: entry.set_value(None))
+    entry.native.layout().addWidget(widget)
+    return widget

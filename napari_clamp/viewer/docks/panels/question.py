@@ -2,9 +2,9 @@
 
 from qtpy.QtWidgets import QPushButton, QWidget
 
+from napari_clamp.config.parsing import parse_field
 from napari_clamp.errors import InputError
 from napari_clamp.model import Question
-from napari_clamp.viewer.docks.controls import parse
 from napari_clamp.viewer.docks.wording import answer_title, page_of, title_of
 from napari_clamp.viewer.qt.widgets import button, row
 from napari_clamp.viewer.session.session import Session
@@ -37,6 +37,6 @@ class Answers(QWidget):
 
     def _answer(self, name: str, choice: str) -> None:
         try:
-            self._session.change(**{name: parse(name, choice)})
+            self._session.change(**{name: parse_field(name, choice)})
         except InputError as error:
             self._session.complain(error)

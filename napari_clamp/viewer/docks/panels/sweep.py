@@ -8,15 +8,16 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QGridLayout, QLineEdit
 
 from napari_clamp.config.defaults import TUNINGS
+from napari_clamp.config.fields import extra_of
+from napari_clamp.config.parsing import parse_field
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement
-from napari_clamp.viewer.docks.controls import LOGARITHMIC, ComboBox, as_text, parse
 from napari_clamp.viewer.docks.panels.page import Page
-from napari_clamp.viewer.docks.wording import title_of
+from napari_clamp.viewer.docks.wording import as_text, title_of
 from napari_clamp.viewer.plots.maps import MapView, color_map
 from napari_clamp.viewer.plots.theme import COLORS
-from napari_clamp.viewer.qt.widgets import button, column, describe, label, row
+from napari_clamp.viewer.qt.widgets import button, column, combo_box, describe, label, row
 from napari_clamp.viewer.session import focusing
 from napari_clamp.viewer.session.picture import DEPTH_COLORMAP, REFLECTIVITY_COLORMAP
 from napari_clamp.viewer.session.session import Session
@@ -30,7 +31,7 @@ MOST_VALUES = 12
 
 def proposed_values(name: str, settings: Settings, measurement: Measurement | None = None) -> list[Any]:
     now = getattr(settings, name)
-    if name in LOGARITHMIC:
+    if extra_of(Settings.model_fields[name], "logarithmic"):
         return [value for factor in (0.1, 1, 10, 100) if _allowed(name, value := float(f"{now * factor:.2g}"))]
     if name == "prior":
         return [prior for prior in TUNINGS[settings.method] if prior != "none"] or [now]
@@ -62,7 +63,7 @@ def parse_values(name: str, text: str) -> list[Any]:
     if re.search(r"(?<![\d.])0,\d", text):
         raise InputError(f"{text!r} seems to have a decimal comma. Write 0.5, and put commas between the values.")
     parts = re.split(r"[,;]" if name in LENGTHS else r"[,;\s]", text)  # a length has a space before its unit
-    values = list(dict.fromkeys(parse(name, part.strip()) for part in parts if part.strip()))
+    values = list(dict.fromkeys(parse_field(name, part.strip()) for part in parts if part.strip()))
     if not 0 < len(values) <= MOST_VALUES:
         raise InputError(f"Give from 1 to {MOST_VALUES} values to sweep, with commas between them.")
     return values
@@ -71,17 +72,12 @@ def parse_values(name: str, text: str) -> list[Any]:
 class SweepPage(Page):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.setting = ComboBox()
-        self.setting.addItems([title_of(name) for name in SWEPT])
-        describe(self.setting, "The setting to vary.")
+        self.setting = combo_box(map(title_of, SWEPT), "The setting to vary.")
         self.values = QLineEdit()
         describe(self.values, "The values to try, with commas between them.")
         self.start = button("Sweep", "Run each value afresh, on the region if there is one.", self._start)
         self.hint = label()
-        self.shown = ComboBox()
-        self.shown.setMinimumContentsLength(9)
-        self.shown.addItems(["Reflectivity", "Depth"])
-        describe(self.shown, "Which map of each run to show.")
+        self.shown = combo_box(("Reflectivity", "Depth"), "Which map of each run to show.", letters=9)
         self.tiles: list[MapView] = []
         self._columns = 0
         self._grid = QGridLayout()

@@ -2,7 +2,7 @@
 
 from qtpy.QtWidgets import QProgressBar, QWidget
 
-from napari_clamp.viewer.qt.widgets import button, column, describe, row
+from napari_clamp.viewer.qt.widgets import CALL_TO_ACTION, PALE_PROGRESS, button, column, describe, row
 from napari_clamp.viewer.session.session import Phase, Session
 
 RECENT = 5  # iterations from which the time left is judged
@@ -13,12 +13,12 @@ class Transport(QWidget):
         super().__init__()
         self._session = session
         self.reconstruct = button("Reconstruct", "Start afresh with these settings.", session.reconstruct)
-        self.reconstruct.setStyleSheet("QPushButton:enabled { background: #3566c8; color: white; font-weight: bold }")
+        self.reconstruct.setStyleSheet(CALL_TO_ACTION)
         self.pause = button("Pause", "Hold the run after this iteration, or carry on with it.", self._pause_or_resume)
         self.step = button("Step", "Run one iteration.", session.step)
         self.stop = button("Stop", "End the run now, and keep what there is so far.", session.stop)
         self.progress = QProgressBar()
-        self.progress.setStyleSheet("QProgressBar::chunk { background: rgba(59, 143, 224, 110) }")
+        self.progress.setStyleSheet(PALE_PROGRESS)
         buttons = row(self.reconstruct, self.pause, self.step, self.stop)
         for index, share in enumerate((2, 1, 1, 1)):
             buttons.setStretch(index, share)

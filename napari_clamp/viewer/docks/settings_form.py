@@ -1,0 +1,59 @@
+"""Forms of Settings that follow the session, and change it."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from napari_clamp.config.defaults import TUNINGS
+from napari_clamp.config.parsing import parse_field
+from napari_clamp.config.settings import Settings
+from napari_clamp.errors import InputError
+from napari_clamp.viewer.docks.wording import as_text
+from napari_clamp.viewer.qt.controls import Entry, FileEntry
+from napari_clamp.viewer.qt.form import Form
+from napari_clamp.viewer.session.session import Session
+
+
+class SettingsForm(Form):
+    def __init__(self, session: Session, names: Iterable[str]) -> None:
+        super().__init__(Settings, names, parse_field)
+        self._session = session
+        self._is_ahead = False  # of the session, which takes a way of reading only once the file has been read
+        for control in self.controls.values():
+            if isinstance(control, FileEntry):
+                control.folder = self._folder
+        self.edited.connect(self._commit)
+        self.refused.connect(lambda error: session.complain(error))
+        session.settings_changed.connect(self._refresh)
+        session.measurement_changed.connect(self._refresh)
+        session.updated.connect(self._catch_up)
+        self._refresh()
+
+    def _commit(self, name: str, value: Any) -> None:
+        try:
+            self._session.error = ""
+            self._session.change(**{name: value})
+        except InputError as error:
+            self._session.complain(error)
+        self._is_ahead = True
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        if self._is_ahead and self._session.opening is None:
+            self._refresh()
+
+    def _refresh(self) -> None:
+        """Show what is in force. A default that a plain entry could be typed over is shown in grey."""
+        self._is_ahead = False
+        settings, values = self._session.settings, dict(self._session.in_force)
+        for name, control in self.controls.items():
+            if name == "prior":
+                control.choices = tuple(TUNINGS[settings.method])
+            elif type(control) is Entry and values[name] != getattr(settings, name):
+                control.show_blank(as_text(name, values[name]))
+                values[name] = getattr(settings, name)
+        self.show_values(values)
+
+    def _folder(self) -> str:
+        recording = self._session.recording
+        return str(Path(recording.source).parent) if recording and recording.source else ""
