@@ -18,6 +18,17 @@ def write_frames(folder, frames, name="frame{}.png"):
         (folder / clutter).write_bytes(b"\0clutter")
 
 
+@pytest.mark.parametrize("others", [["weather.nc"], ["sky1.fits", "sky2.fits"]])
+def test_unrelated_files_in_rarer_formats_do_not_spoil_a_folder(tmp_path, holograms, others):
+    for number, look in enumerate(holograms[: len(others)]):
+        tifffile.imwrite(tmp_path / f"look{number}.tif", look, photometric="minisblack")
+    for name in others:
+        (tmp_path / name).write_bytes(b"unrelated")
+    recording = load(tmp_path)
+    assert_array_equal(recording.frames, holograms[: len(others)])
+    assert any(others[0] in note for note in recording.notes)
+
+
 @pytest.mark.parametrize("name", ["frame{}.png", "Кадр {}.BMP", "{}.tif", "scan [a] ({}).TIFF", "v1.2_{:04}.png"])
 def test_a_folder_of_frames_is_sorted_naturally(tmp_path, holograms, load_flat, name):
     write_frames(tmp_path, holograms, name)

@@ -15,7 +15,7 @@ from napari_clamp.files.readers.series import matching
 from napari_clamp.files.readers.zarr_store import is_zarr_folder
 from napari_clamp.files.result_file import is_result
 
-_CAMERA_SUFFIXES = (".cine", ".seq", ".spe")
+_RARER_SUFFIXES = (".cine", ".seq", ".spe", ".nc", ".fits", ".fit", ".fts", ".fz", ".zarr")
 
 
 def list_members(folder: Path, pattern: str | None = None) -> tuple[list[Path], list[str]]:
@@ -71,9 +71,12 @@ def _holds_data(folder: Path) -> bool:
 
 def _main_series(folder: Path, entries: list[Path]) -> list[Path]:
     """Entries whose names differ only in their numbers are a series. Beside one series, odd names are strays."""
+    usual = [entry for entry in entries if entry.suffix.lower() not in _RARER_SUFFIXES]
+    if len(usual) > 1 or len(usual) == len(entries) - 1 == 1:  # beside its export, a camera's own file is a stray
+        entries = usual
     stems = Counter(entry.stem for entry in entries)
-    if len(stems) == 1 and all(entry.is_file() for entry in entries):  # a camera's own file, and its export
-        return [max(entries, key=lambda entry: (entry.suffix.lower() not in _CAMERA_SUFFIXES, entry.stat().st_size))]
+    if len(stems) == 1 and all(entry.is_file() for entry in entries):
+        return [max(entries, key=lambda entry: entry.stat().st_size)]
     by_suffix = sum(count > 1 for count in stems.values()) > 1  # the same frames, saved in two formats
     groups = defaultdict(list)
     for entry in entries:
