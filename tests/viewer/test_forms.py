@@ -57,6 +57,12 @@ def test_what_was_found_is_shown_but_is_not_the_value(form):
     assert "&lt;b&gt;" in form.length.native.toolTip()
 
 
+def test_the_fields_line_up_in_a_font_that_comes_later(form):
+    form.native.setStyleSheet("QLabel { font-size: 20pt }")
+    form.show()
+    assert len({control.native.mapTo(form.native, QPoint()).x() for control in form}) == 1
+
+
 def test_the_wheel_is_left_to_the_page(form):
     for widget in (form.loss.slider, form.coating.box):
         turn = (QPointF(), QPointF(), QPoint(), QPoint(0, -120), Qt.MouseButton.NoButton)

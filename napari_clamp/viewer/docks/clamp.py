@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtCore import QEvent, Qt
 from qtpy.QtGui import QDragEnterEvent, QDropEvent, QStatusTipEvent
-from qtpy.QtWidgets import QMenu, QPushButton, QSizePolicy, QStackedWidget, QTabWidget, QWidget
+from qtpy.QtWidgets import QStackedWidget, QTabWidget, QWidget
 
 from napari_clamp.viewer.canvas.layers import Layers
 from napari_clamp.viewer.docks.opening import COMPARE, PLUGIN, Opener
@@ -19,18 +19,21 @@ from napari_clamp.viewer.docks.panels.transport import Transport
 from napari_clamp.viewer.docks.panels.tuning import TuningPage
 from napari_clamp.viewer.docks.panels.welcome import Welcome
 from napari_clamp.viewer.docks.saving import Saver
-from napari_clamp.viewer.qt.docking import bring_forward, on_dock_closed, tabify
-from napari_clamp.viewer.qt.widgets import button, column, describe, line_label, one_shot, row, scrolled
+from napari_clamp.viewer.qt.docking import Dock, bring_forward, tabify
+from napari_clamp.viewer.qt.widgets import SMALL, button, column, describe, line_label, one_shot, row, scrolled
 from napari_clamp.viewer.session.session import Session
 
 TITLE = "CLAMP"
 WIDTH = 460
+MENU_STYLE = (
+    "QPushButton { padding: 4px 16px 4px 8px } ::menu-indicator { subcontrol-position: right center; right: 3px }"
+)
 WARM_UP_MILLISECONDS = 300  # importing torch slows every thread, so the dock is drawn first
 
 
-class ClampDock(QWidget):
+class ClampDock(Dock):
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__()
+        super().__init__(WIDTH)
         self.session = session = Session(self)
         self.layers = Layers(napari_viewer, session, self)
         self.opener = Opener(napari_viewer, session, self)
@@ -38,8 +41,7 @@ class ClampDock(QWidget):
         self.messages = Messages(session)
         self.transport = Transport(session)
         self.title = line_label()
-        self.hint = line_label()
-        self.hint.setStyleSheet("font-size: 8pt")
+        self.hint = line_label(style=SMALL)
 
         self.frames, self.pupil, self.instrument = FramesPage(session), PupilPage(session), InstrumentPage(session)
         self.focus, self.tuning, self.sweep = FocusPage(session), TuningPage(session, self.layers), SweepPage(session)
@@ -56,29 +58,29 @@ class ClampDock(QWidget):
         for name, page in self._pages.items():
             self.tabs.addTab(scrolled(page), name)
         self.show_page("Tune")
-        compare = button("Compare…", "Run several methods, side by side.", lambda: self.opener.open_dock(COMPARE))
-        compare.setStyleSheet("padding: 2px 6px; font-size: 9pt")
+        compare = button(
+            "Compare…",
+            "Run several methods, side by side.",
+            lambda: self.opener.open_dock(COMPARE),
+            style="padding: 2px 6px; font-size: 9pt",
+        )
         self.tabs.setCornerWidget(compare)
         self._body = QStackedWidget()
         self._body.addWidget(Welcome(self.opener))
         self._body.addWidget(self.tabs)
 
-        header = row(
-            _menu_button("Open", "Open a recording, a layer, a sample or a result.", self.opener.menu),
-            _menu_button("Save", "Save the result, in any format.", self.saver.menu),
-            _menu_button(
-                "Settings", "Load, save or reset the settings, or copy the command.", self.saver.settings_menu
-            ),
-            self.title,
-            self.messages.unfold,
-            stretch=3,
+        menus = (
+            button("Open", "Open a recording, a layer, a sample or a result.", menu=self.opener.menu),
+            button("Save", "Save the result, in any format.", menu=self.saver.menu),
+            button("Settings", "Load, save or reset the settings, or copy the command.", menu=self.saver.settings_menu),
         )
-        column(header, self.messages, self._body, self.hint, self.transport, parent=self, margin=2).setStretch(2, 1)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        for menu in menus:
+            menu.setStyleSheet(MENU_STYLE)
+        header = row(*menus, self.title, self.messages.unfold, stretch=len(menus))
+        column(header, self.messages, self._body, self.hint, self.transport, parent=self, margin=2, stretch=2)
         self.setMinimumWidth(WIDTH - 30)
         self.setAcceptDrops(True)
         session.recording_changed.connect(self._show_subject)
-        on_dock_closed(self, self.shut_down)
         self._warm_up = one_shot(self, session.warm_up)
         self._warm_up.start(WARM_UP_MILLISECONDS)
 
@@ -91,9 +93,6 @@ class ClampDock(QWidget):
         self.session.close()
         self.session.setParent(None)  # another dock may still hold it
         self.layers.close()
-
-    def sizeHint(self) -> QSize:
-        return QSize(WIDTH, 600)
 
     def event(self, event: QEvent) -> bool:
         if isinstance(event, QStatusTipEvent):
@@ -122,15 +121,6 @@ class ClampDock(QWidget):
         self._body.setCurrentIndex(int(subject is not None))
         self.title.setText(subject.name if subject else "")
         describe(self.title, (subject.source or subject.name) if subject else "")
-
-
-def _menu_button(text: str, sentence: str, menu: QMenu) -> QPushButton:
-    widget = button(text, sentence)
-    widget.setMenu(menu)
-    widget.setStyleSheet(
-        "QPushButton { padding: 4px 16px 4px 8px } ::menu-indicator { subcontrol-position: right center; right: 3px }"
-    )
-    return widget
 
 
 def find_dock(viewer: Any) -> ClampDock:

@@ -7,6 +7,7 @@ from pathlib import Path
 from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QApplication, QMenu, QWidget
 
+from napari_clamp import files
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.model import Recording
@@ -58,16 +59,12 @@ class Saver(QObject):
             self.settings_menu.addAction(text).triggered.connect(lambda _=False, slot=slot: slot())
 
     def export(self, path: str) -> None:
-        from napari_clamp import files
-
         if (result := self._session.result) is None:
             self._session.complain(f"{self._no_result()}.")
         else:
             self._write(path, lambda: files.save_result(result, path))
 
     def save_recording(self, path: str) -> None:
-        from napari_clamp import files
-
         if (recording := self._session.recording) is None:
             return
         measurement = self._session.measurement
@@ -80,14 +77,10 @@ class Saver(QObject):
         self._write(path, lambda: files.save_recording(whole, path), remember)
 
     def save_settings(self, path: str) -> None:
-        from napari_clamp import files
-
         settings = self._session.settings
         self._write(path, lambda: files.save_settings(settings, path))
 
     def load_settings(self, path: str) -> None:
-        from napari_clamp import files
-
         def adopt(settings: Settings) -> None:
             self._session.adopt(settings)
             self._session.tell(f"Loaded the settings in {Path(path).name}.")

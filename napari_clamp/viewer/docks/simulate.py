@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import QSignalBlocker, QSize
-from qtpy.QtWidgets import QProgressBar, QSizePolicy, QWidget
+from qtpy.QtCore import QSignalBlocker
+from qtpy.QtWidgets import QProgressBar, QWidget
 
 from napari_clamp import files
 from napari_clamp.errors import InputError
@@ -14,23 +14,24 @@ from napari_clamp.model import Recording
 from napari_clamp.simulation import MESH_SUFFIXES, SAMPLES, SimulationOptions, simulate
 from napari_clamp.simulation.samples import MESH_FILE
 from napari_clamp.viewer.docks.clamp import join_main_dock, main_dock_beside
-from napari_clamp.viewer.docks.panels.messages import GREEN, RED, Banner
 from napari_clamp.viewer.plots.maps import MapView
+from napari_clamp.viewer.qt.banner import GREEN, RED, Banner
 from napari_clamp.viewer.qt.dialogs import ask_to_open, ask_to_save
-from napari_clamp.viewer.qt.docking import StopFlag, bring_forward, on_dock_closed
+from napari_clamp.viewer.qt.docking import Dock, StopFlag, bring_forward
 from napari_clamp.viewer.qt.form import Form
 from napari_clamp.viewer.qt.widgets import CALL_TO_ACTION, button, column, combo_box, one_shot, row, scrolled
 from napari_clamp.viewer.session.sources import Source
 from napari_clamp.viewer.session.tasks import Tasks
 
+WIDTH = 320
 POSE = ("yaw", "pitch", "roll")
 PREVIEW = {"size": 96, "frames": 1, "looks": 1}
 PREVIEW_MILLISECONDS = 150
 
 
-class SimulateDock(QWidget):
+class SimulateDock(Dock):
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__()
+        super().__init__(WIDTH)
         self._viewer = napari_viewer
         self.recording: Recording | None = None
         self._stem = ""  # of the file proposed for it
@@ -50,22 +51,19 @@ class SimulateDock(QWidget):
         self.controls = self.form.controls
         self.form.edited.connect(self._follow_option)
         page = QWidget()
-        column(row(self.scene, self.mesh, stretch=0), self.preview, self.form.native, parent=page, margin=2).setStretch(
-            1, 1
-        )
+        column(row(self.scene, self.mesh, stretch=0), self.preview, self.form.native, parent=page, margin=2, stretch=1)
 
         self.error, self.notice = Banner(RED, 4), Banner(GREEN, 3)
         self.progress = QProgressBar()
         self.progress.setRange(0, 0)
-        self.simulate = button("Simulate", "Record the holograms, and open them in the CLAMP dock.", self._simulate)
-        self.simulate.setStyleSheet(CALL_TO_ACTION)
+        self.simulate = button(
+            "Simulate", "Record the holograms, and open them in the CLAMP dock.", self._simulate, style=CALL_TO_ACTION
+        )
         self.stop = button("Stop", "Give up this simulation.", self._give_up)
         self.save = button("Save…", "Save the holograms. An .h5 file also holds the instrument and truth.", self._save)
         buttons = row(self.simulate, self.stop, self.save)
         column(self.error, self.notice, scrolled(page), self.progress, buttons, parent=self, margin=2)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         join_main_dock(napari_viewer, self)
-        on_dock_closed(self, self.shut_down)
         self._change_scene()
 
     @property
@@ -78,9 +76,6 @@ class SimulateDock(QWidget):
         for tasks in (self._simulating, self._previewing):
             tasks.abandon()
         self.recording = None
-
-    def sizeHint(self) -> QSize:
-        return QSize(320, 600)
 
     def _options(self, names: tuple[str, ...], **fixed: Any) -> SimulationOptions:
         typed = {name: str(value).strip() for name in names if (value := self.controls[name].value) is not None}
@@ -180,9 +175,8 @@ class SimulateDock(QWidget):
             )
 
     def _say(self, error: str = "", notice: str = "") -> None:
-        for banner, text in ((self.error, error), (self.notice, notice)):
-            banner.show_text(text)
-            banner.setVisible(bool(text))
+        self.error.show_text(error)
+        self.notice.show_text(notice)
         running = self._simulating.busy
         self.progress.setVisible(running)
         self.simulate.setEnabled(not running)

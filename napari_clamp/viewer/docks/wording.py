@@ -26,6 +26,10 @@ def as_text(name: str, value: object) -> str:
     return text_of(Settings.model_fields[name], value)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def answer_title(name: str, choice: str) -> str:
     return ANSWERS.get((name, choice), f"{title_of(name)}: {choice}")
 

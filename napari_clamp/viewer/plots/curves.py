@@ -7,10 +7,11 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import Qt
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.model import Progress
 from napari_clamp.viewer.plots.theme import COLORS, ThemedPlots, plain
 
-TUNED = {"sigma2": "σ²", "rho": "ρ", "strength": "strength"}
+TUNED = {name: Settings.model_fields[name].title or name for name in ("sigma2", "rho", "strength")}
 MOST_MARKS = 12
 AXIS_WIDTH = 36
 

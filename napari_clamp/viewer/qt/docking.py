@@ -3,8 +3,8 @@
 import threading
 from collections.abc import Callable
 
-from qtpy.QtCore import QEvent, QObject
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
+from qtpy.QtCore import QEvent, QObject, QSize
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QWidget
 
 from napari_clamp.viewer.qt.widgets import one_shot
 
@@ -31,9 +31,20 @@ def tabify(first: QWidget, second: QWidget) -> bool:
     return True
 
 
-def on_dock_closed(widget: QWidget, callback: Callable[[], None]) -> None:
-    """Call back when the widget's dock, or napari's window, is closed. napari tells a plugin of neither."""
-    _CloseWatcher(widget, callback)
+class Dock(QWidget):
+    """What one of napari's docks holds."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self._width = width
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        _CloseWatcher(self, self.shut_down)
+
+    def shut_down(self) -> None:
+        """Called when its dock, or napari's window, is closed. napari tells a plugin of neither."""
+
+    def sizeHint(self) -> QSize:
+        return QSize(self._width, 600)
 
 
 class _CloseWatcher(QObject):

@@ -8,7 +8,8 @@ from magicgui.widgets import CheckBox, Container
 from psygnal import Signal
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
-from qtpy.QtWidgets import QWidget
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QLabel, QWidget
 
 from napari_clamp.config.fields import choices_of, extra_of, kind_of, label_of, limits_of, unit_of
 from napari_clamp.config.units import SI_UNITS, format_quantity
@@ -78,7 +79,8 @@ class Form(Container):
             self.controls[name] = control_for(field, read, name=name, label=label_of(name, field) + unit)
         super().__init__(widgets=list(self.controls.values()), **options)
         self.margins = (0, 0, 0, 0)
-        self.native.layout().setSpacing(SPACING // 2)
+        self.native.layout().setSpacing(SPACING // 2 if self.layout == "vertical" else 2 * SPACING)
+        self.native.installEventFilter(_LabelAligner(self.native))
         self.show_values({name: field.default for name, field in fields.items()})
         for name, control in self.controls.items():
             control.native.setObjectName(prefix + name)
@@ -107,3 +109,15 @@ class Form(Container):
         holder.margins = (0, 0, 0, 0)
         holder.native.layout().addLayout(row(*parts, stretch=0))
         self.insert(index, holder)
+
+
+class _LabelAligner(QObject):
+    """magicgui measures labels before napari's style sheet has given them their font and padding."""
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Show:
+            labels = list(watched.findChildren(QLabel))
+            widest = max((label.sizeHint().width() for label in labels), default=0)
+            for label in labels:
+                label.setMinimumWidth(widest)
+        return False

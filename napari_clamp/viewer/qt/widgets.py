@@ -1,8 +1,8 @@
 """Small Qt helpers. Whatever text they are given stays plain text."""
 
 import html
-import re
 from collections.abc import Callable, Iterable
+from typing import TypeVar
 
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import (
@@ -11,6 +11,7 @@ from qtpy.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QLayout,
+    QMenu,
     QPushButton,
     QScrollArea,
     QSizePolicy,
@@ -19,40 +20,45 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+Box = TypeVar("Box", bound=QBoxLayout)
+Stretch = int | tuple[int, ...] | None  # the part that takes the spare room, or the share of each
+
 SPACING = 4
+SMALL = "font-size: 8pt"
 CALL_TO_ACTION = "QPushButton:enabled { background: #3566c8; color: white; font-weight: bold }"
 PALE_PROGRESS = "QProgressBar::chunk { background: rgba(59, 143, 224, 110) }"
 
 
-def breakable(text: str) -> str:
-    """The text with a place to wrap inside every very long word, such as a path."""
-    return re.sub(r"\S{45,}", lambda word: re.sub(r"(.{15})", "\\1\u200b", word[0]), text)
-
-
-def label(text: str = "", wrap: bool = True) -> QLabel:
+def label(text: str = "", wrap: bool = True, style: str = "") -> QLabel:
     widget = QLabel()
+    widget.setStyleSheet(style)
     widget.setTextFormat(Qt.TextFormat.PlainText)
     widget.setWordWrap(wrap)
     widget.setText(text)
     return widget
 
 
-def line_label() -> QLabel:
+def line_label(style: str = "") -> QLabel:
     """One line that is cut short, rather than making the dock wider."""
-    widget = label(wrap=False)
+    widget = label(wrap=False, style=style)
     widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
     return widget
 
 
 def describe(widget: QWidget, sentence: str) -> None:
     """Say what a control does, in its tooltip and in the dock's hint line."""
-    widget.setToolTip(f"<p>{html.escape(sentence)}</p>")
+    widget.setToolTip(sentence and f"<p>{html.escape(sentence)}</p>")
     widget.setStatusTip(sentence)
 
 
-def button(text: str, sentence: str, action: Callable[[], object] | None = None) -> QPushButton:
+def button(
+    text: str, sentence: str, action: Callable[[], object] | None = None, menu: QMenu | None = None, style: str = ""
+) -> QPushButton:
     widget = QPushButton(text)
+    widget.setStyleSheet(style)
     describe(widget, sentence)
+    if menu is not None:
+        widget.setMenu(menu)
     if action is not None:
         widget.clicked.connect(lambda: action())
     return widget
@@ -66,18 +72,14 @@ def one_shot(parent: QObject, slot: Callable[[], None]) -> QTimer:
     return timer
 
 
-def row(*parts: QWidget | QLayout, stretch: int | None = None) -> QHBoxLayout:
-    layout = QHBoxLayout()
-    _fill(layout, parts)
-    if stretch is not None:
-        layout.setStretch(stretch, 1)
-    return layout
+def row(*parts: QWidget | QLayout, stretch: Stretch = None) -> QHBoxLayout:
+    return _filled(QHBoxLayout(), parts, stretch, 0)
 
 
-def column(*parts: QWidget | QLayout, parent: QWidget | None = None, margin: int = 0) -> QVBoxLayout:
-    layout = QVBoxLayout() if parent is None else QVBoxLayout(parent)
-    _fill(layout, parts, margin)
-    return layout
+def column(
+    *parts: QWidget | QLayout, parent: QWidget | None = None, margin: int = 0, stretch: Stretch = None
+) -> QVBoxLayout:
+    return _filled(QVBoxLayout() if parent is None else QVBoxLayout(parent), parts, stretch, margin)
 
 
 class _WheelGuard(QObject):
@@ -100,14 +102,14 @@ def make_steady(box: QComboBox, letters: int = 6) -> QComboBox:
 def combo_box(items: Iterable[str] = (), sentence: str = "", letters: int = 6) -> QComboBox:
     box = make_steady(QComboBox(), letters)
     box.addItems(list(items))
-    if sentence:
-        describe(box, sentence)
+    describe(box, sentence)
     return box
 
 
 class Slider(QSlider):
-    def __init__(self) -> None:
+    def __init__(self, sentence: str = "") -> None:
         super().__init__(Qt.Orientation.Horizontal)
+        describe(self, sentence)
         self.installEventFilter(_WheelGuard(self))
 
 
@@ -118,9 +120,8 @@ class Fold(QWidget):
         super().__init__()
         self._title = title
         self._inside = content
-        self.heading = QPushButton()
+        self.heading = button("", "", style="text-align: left; background: transparent; padding: 2px")
         self.heading.setCheckable(True)
-        self.heading.setStyleSheet("text-align: left; background: transparent; padding: 2px")
         self.heading.toggled.connect(self._unfold)
         column(self.heading, self._inside, parent=self)
         self._soon = one_shot(self, self._scroll_into_view)
@@ -151,11 +152,13 @@ def scrolled(content: QWidget) -> QScrollArea:
     return area
 
 
-def _fill(layout: QBoxLayout, parts: tuple[QWidget | QLayout, ...], margin: int = 0) -> None:
+def _filled(layout: Box, parts: tuple[QWidget | QLayout, ...], stretch: Stretch, margin: int) -> Box:
     layout.setContentsMargins(margin, margin, margin, margin)
     layout.setSpacing(SPACING)
-    for part in parts:
+    for index, part in enumerate(parts):
+        share = stretch[index] if isinstance(stretch, tuple) else int(index == stretch)
         if isinstance(part, QLayout):
-            layout.addLayout(part)
+            layout.addLayout(part, share)
         else:
-            layout.addWidget(part)
+            layout.addWidget(part, share)
+    return layout

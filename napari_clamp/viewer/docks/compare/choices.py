@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Image, Labels
 from pydantic import create_model
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QLabel, QMenu, QWidget
+from qtpy.QtWidgets import QMenu, QWidget
 
 from napari_clamp import files
 from napari_clamp.config.fields import described
@@ -19,8 +19,9 @@ from napari_clamp.viewer.docks.compare.comparison import Comparison
 from napari_clamp.viewer.docks.compare.tiles import NO_TRUTH
 from napari_clamp.viewer.qt.dialogs import ask_to_open
 from napari_clamp.viewer.qt.form import Form
-from napari_clamp.viewer.qt.widgets import button, column, label, line_label, row
+from napari_clamp.viewer.qt.widgets import SMALL, button, column, label, line_label, row
 
+HEADING = "font-weight: bold; margin-top: 4px"
 QS = (1.0, 1.5, 2.0)
 FAMILIES = {"speckle-average": "The conventional image", "clamp": "CLAMP", "clamp-paper": "As printed in the paper"}
 
@@ -58,7 +59,7 @@ class Choices(QWidget):
             form = Form(Ticks, [name for name, variant in VARIANTS.items() if variant.method == method])
             form.edited.connect(lambda: self.changed.emit())
             self.methods |= form.controls
-            families[method] = column(_heading(title), form.native)
+            families[method] = column(label(title, style=HEADING), form.native)
             families[method].addStretch()
         qs = Form(Ticks, [*map(str, QS), "other_qs"], layout="horizontal", labels=False)
         qs.edited.connect(lambda: self.changed.emit())
@@ -67,16 +68,20 @@ class Choices(QWidget):
         self.truth_name = line_label()
         self.truth_menu = QMenu(self)
         self.truth_menu.aboutToShow.connect(self._list_truths)
-        choose = button("Choose…", "A (z, y, x) volume of reflectivity over the whole frame and depth range.")
-        choose.setMenu(self.truth_menu)
-        self._truth_note = _note("")
+        choose = button(
+            "Choose…", "A (z, y, x) volume of reflectivity over the whole frame and depth range.", menu=self.truth_menu
+        )
+        self._truth_note = label("", style=SMALL)
         column(
             families["speckle-average"],
             row(families["clamp"], families["clamp-paper"]),
-            _note("Each runs at its own defaults. Your tuning in the CLAMP dock holds for the method set there."),
-            _heading("q, voxels per resolution cell"),
+            label(
+                "Each runs at its own defaults. Your tuning in the CLAMP dock holds for the method set there.",
+                style=SMALL,
+            ),
+            label("q, voxels per resolution cell", style=HEADING),
             qs.native,
-            _heading("Ground truth"),
+            label("Ground truth", style=HEADING),
             row(self.truth_name, choose, stretch=0),
             self._truth_note,
             parent=self,
@@ -135,15 +140,3 @@ class Choices(QWidget):
             return array > 0 if mask else array[..., :3].mean(axis=-1) if rgb else array
 
         self._comparison.read_truth(name, read)
-
-
-def _heading(text: str) -> QLabel:
-    widget = label(text)
-    widget.setStyleSheet("font-weight: bold; margin-top: 4px")
-    return widget
-
-
-def _note(text: str) -> QLabel:
-    widget = label(text)
-    widget.setStyleSheet("font-size: 8pt")
-    return widget

@@ -17,7 +17,7 @@ from napari_clamp.pipeline.compare.comparison import plan_runs, write_comparison
 from napari_clamp.pipeline.compare.variants import label_of
 from napari_clamp.viewer.docks.compare.runner import Runner
 from napari_clamp.viewer.docks.compare.tiles import NO_TRUTH, Placed, Run, Subject, Tile, Truth, make_tiles, place
-from napari_clamp.viewer.docks.wording import title_of
+from napari_clamp.viewer.docks.wording import counted, title_of
 from napari_clamp.viewer.session.tasks import Tasks
 
 POLL_MILLISECONDS = 100
@@ -177,7 +177,7 @@ class Comparison(QObject):
             entries = [tile.entry for tile in make_tiles(runs, subject, old) if tile.entry is not None]
             return write_comparison(entries, folder, subject.truth_for(runs[-1].result) if runs else None)
 
-        done = f"Saved the figure, the table and {len(runs)} result{'s' * (len(runs) != 1)} in {folder}"
+        done = f"Saved the figure, the table and {counted(len(runs), 'result')} in {folder}"
         self._saving.run(write, lambda _: self.tell(done), self.complain, finish_before_quitting=True)
         self.tell("Saving…")
 
@@ -230,7 +230,7 @@ class Comparison(QObject):
         assert runner is not None
         done, total = sum(not run.pinned for run in self.runs), len(self._plan)
         word = "Stopped after" if runner.stop() else "Finished"
-        text = f"{word} {done} of {total} run{'s' * (total != 1)}"
+        text = f"{word} {done} of {counted(total, 'run')}"
         if kept := total - len(runner.plan):
             text += f", {kept} kept from before"
         self.progress = (done / total, text) if self._wanted else (0.0, "")

@@ -25,9 +25,7 @@ class ConvergencePage(QWidget):
         legend = QWidget()
         self._legend = column(parent=legend, margin=2)
         self._legend.addStretch()
-        layout = column(self.plot, scrolled(legend), parent=self)
-        layout.setStretch(0, 2)
-        layout.setStretch(1, 1)
+        column(self.plot, scrolled(legend), parent=self, stretch=(2, 1))
 
     def show_tiles(self, placed: Sequence[Placed]) -> None:
         unticked = {run for run, box in self.boxes.items() if not box.isChecked() and box.isEnabled()}

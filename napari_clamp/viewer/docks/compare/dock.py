@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import QSize, QTimer
-from qtpy.QtWidgets import QCheckBox, QFileDialog, QProgressBar, QSizePolicy, QTabWidget, QWidget
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QCheckBox, QFileDialog, QProgressBar, QTabWidget
 
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
@@ -16,9 +16,10 @@ from napari_clamp.viewer.docks.compare.convergence import ConvergencePage
 from napari_clamp.viewer.docks.compare.grid import Grid
 from napari_clamp.viewer.docks.compare.maps import DifferencePage, MapsPage
 from napari_clamp.viewer.docks.compare.table import TablePage
-from napari_clamp.viewer.docks.panels.messages import AMBER, GREEN, RED, Banner
+from napari_clamp.viewer.docks.wording import counted
+from napari_clamp.viewer.qt.banner import AMBER, GREEN, RED, Banner
 from napari_clamp.viewer.qt.dialogs import confirm
-from napari_clamp.viewer.qt.docking import on_dock_closed
+from napari_clamp.viewer.qt.docking import Dock
 from napari_clamp.viewer.qt.widgets import (
     CALL_TO_ACTION,
     PALE_PROGRESS,
@@ -35,9 +36,9 @@ WATCH_MILLISECONDS = 250  # napari does not say when the main dock is closed, or
 DRAWING = (Phase.PREPARING, Phase.RUNNING, Phase.SWEEPING)
 
 
-class CompareDock(QWidget):
+class CompareDock(Dock):
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__()
+        super().__init__(WIDTH)
         self._viewer = napari_viewer
         self._main: ClampDock | None = None
         self._main_was_drawing = False
@@ -69,24 +70,16 @@ class CompareDock(QWidget):
         self.error, self.notice, self.stale = Banner(RED, 4), Banner(GREEN, 3), Banner(AMBER, 3)
         self.progress = QProgressBar()
         self.progress.setStyleSheet(PALE_PROGRESS)
-        self.compare = button("Compare", "Run each ticked method at each ticked q. Pinned runs stay.", self._compare)
-        self.compare.setStyleSheet(CALL_TO_ACTION)
+        self.compare = button(
+            "Compare", "Run each ticked method at each ticked q. Pinned runs stay.", self._compare, style=CALL_TO_ACTION
+        )
         self.stop = button("Stop", "Give up the run in hand, and keep those that have finished.", comparison.stop)
         self.pin = button("Pin run", "Add the CLAMP dock's finished run, as you tuned it, and keep it.", self._pin)
         self.save = button("Save…", "Write the figure, the table and every result to a folder.", self._save)
         self.clear = button("Clear", "Drop every run, and give the viewer back as it was.", comparison.clear)
-        column(
-            row(self.title, self.show_grid, stretch=0),
-            self.error,
-            self.notice,
-            self.stale,
-            self.tabs,
-            self.progress,
-            row(self.compare, self.stop, self.pin, self.save, self.clear),
-            parent=self,
-            margin=2,
-        )
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        header = row(self.title, self.show_grid, stretch=0)
+        buttons = row(self.compare, self.stop, self.pin, self.save, self.clear)
+        column(header, self.error, self.notice, self.stale, self.tabs, self.progress, buttons, parent=self, margin=2)
         self.setMinimumWidth(WIDTH - 30)
 
         self.grid.emptied.connect(lambda: self.show_grid.setChecked(False))
@@ -98,7 +91,6 @@ class CompareDock(QWidget):
         self._watch.start(WATCH_MILLISECONDS)
         join_main_dock(napari_viewer, self)
         self._open_main()
-        on_dock_closed(self, self.shut_down)
         self._show_tiles()
 
     def show_page(self, name: str) -> None:
@@ -108,9 +100,6 @@ class CompareDock(QWidget):
         self._watch.stop()
         self._attach(None)
         self.comparison.close()
-
-    def sizeHint(self) -> QSize:
-        return QSize(WIDTH, 600)
 
     # The main dock
 
@@ -253,10 +242,9 @@ class CompareDock(QWidget):
             f"These runs are of {comparison.subject.name}, not of what is open now. "
             "Save them if you want them: the next Compare or Pin replaces them."
         )
-        texts = (comparison.error, comparison.notice, stale if comparison.stale else "")
-        for banner, text in zip((self.error, self.notice, self.stale), texts, strict=True):
-            banner.show_text(text)
-            banner.setVisible(bool(text))
+        self.error.show_text(comparison.error)
+        self.notice.show_text(comparison.notice)
+        self.stale.show_text(stale if comparison.stale else "")
         share, text = comparison.progress
         if not comparison.running and comparison.scoring:
             text = "Scoring…"
@@ -275,8 +263,7 @@ class CompareDock(QWidget):
             variants, qs = self.choices.ticked()
         except InputError:
             return "Choose the methods and q"
-        total = len(variants) * len(qs)
-        return f"{total} run{'s' * (total != 1)} ticked"
+        return f"{counted(len(variants) * len(qs), 'run')} ticked"
 
 
 def _why_no_data(session: Session) -> str:

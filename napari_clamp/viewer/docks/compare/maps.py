@@ -17,7 +17,7 @@ from napari_clamp.viewer.docks.panels.maps import length_unit
 from napari_clamp.viewer.plots.curves import ProfilePlot, colored
 from napari_clamp.viewer.plots.maps import MapView, color_map, handle_pens
 from napari_clamp.viewer.plots.theme import COLORS, ThemedPlots
-from napari_clamp.viewer.qt.widgets import column, combo_box, describe, label, row, scrolled
+from napari_clamp.viewer.qt.widgets import SMALL, column, combo_box, describe, label, row, scrolled
 from napari_clamp.viewer.session.picture import DEPTH_COLORMAP, REFLECTIVITY_COLORMAP
 
 SMALLEST_MAP, CAPTION_HEIGHT, LETTER_PIXELS = 90, 30, 6
@@ -68,8 +68,8 @@ class MapsPage(QWidget):
         self._sheet.setContentsMargins(0, 0, 0, 0)
         self._sheet.setSpacing(2)
         self._area = scrolled(sheet)
-        layout = column(row(self.quantity, self._scale, self._unit, stretch=1), self._area, self.profile, parent=self)
-        layout.setStretch(1, 1)
+        tools = row(self.quantity, self._scale, self._unit, stretch=1)
+        column(tools, self._area, self.profile, parent=self, stretch=1)
 
     def show_tiles(self, placed: Sequence[Placed]) -> None:
         self._placed = placed
@@ -176,11 +176,10 @@ class DifferencePage(QWidget):
             box.currentTextChanged.connect(lambda text, box=box: self._pick(box, text))
         self.depth_view = MapView("Depth, A − B", DIFFERENCE_COLORMAP)
         self.reflectivity_view = MapView("Reflectivity, A − B", DIFFERENCE_COLORMAP)
-        self.summary = label()
-        self.summary.setStyleSheet("font-size: 8pt")
-        layout = column(picks, self.reflectivity_view, self.depth_view, self.summary, parent=self, margin=2)
-        layout.setStretch(1, 1)
-        layout.setStretch(2, 1)
+        self.summary = label(style=SMALL)
+        column(
+            picks, self.reflectivity_view, self.depth_view, self.summary, parent=self, margin=2, stretch=(0, 1, 1, 0)
+        )
 
     def show_tiles(self, placed: Sequence[Placed]) -> None:
         self._placed = placed
@@ -214,16 +213,11 @@ class DifferencePage(QWidget):
             reach = (float(np.quantile(gaps, 0.98)) or float(gaps.max())) if gaps.size else 0.0
             view.show_map(values, first.geometry, (-(reach or 1.0), reach or 1.0), named, first.origin)
         both = abs(depth[np.isfinite(depth)])
-        self.summary.setText(
-            "Red: A is brighter, or farther. "
-            + (
-                "The run's reflectivity is scaled to fit the truth's. "
-                if None in (first.tile.entry, second.tile.entry)
-                else ""
-            )
-            + (
-                f"Where both have a return, their depths differ by {np.median(both):.2g} {unit} (median)."
-                if both.size
-                else "Nowhere do both have a return."
-            )
-        )
+        lines = ["Red: A is brighter, or farther."]
+        if None in (first.tile.entry, second.tile.entry):
+            lines.append("The run's reflectivity is scaled to fit the truth's.")
+        if both.size:
+            lines.append(f"Where both have a return, their depths differ by {np.median(both):.2g} {unit} (median).")
+        else:
+            lines.append("Nowhere do both have a return.")
+        self.summary.setText(" ".join(lines))

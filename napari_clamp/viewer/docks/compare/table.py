@@ -13,9 +13,9 @@ from napari_clamp.viewer.docks.compare.convergence import swatch
 from napari_clamp.viewer.docks.compare.layout import wrapped
 from napari_clamp.viewer.docks.compare.maps import color_of
 from napari_clamp.viewer.docks.compare.tiles import Placed, Run
-from napari_clamp.viewer.docks.panels.messages import AMBER, Banner
 from napari_clamp.viewer.plots.theme import TEXT_POINTS
-from napari_clamp.viewer.qt.widgets import button, column, label, row
+from napari_clamp.viewer.qt.banner import AMBER, Banner
+from napari_clamp.viewer.qt.widgets import SMALL, button, column, label, row
 
 VALUE = Qt.ItemDataRole.UserRole
 LETTERS_A_NAME = 15
@@ -73,8 +73,7 @@ class TablePage(QWidget):
             "Remove", "Take the selected runs out of the comparison.", lambda: remove(self._selected())
         )
         self.view.selectionModel().selectionChanged.connect(self._enable)
-        hint = label("Click a heading to sort; hover for its name. Bold is best.")
-        hint.setStyleSheet("font-size: 8pt")
+        hint = label("Click a heading to sort; hover for its name. Bold is best.", style=SMALL)
         column(self.view, self.notes, row(hint, self.remove, stretch=0), parent=self, margin=2)
 
     def show_tiles(self, placed: Sequence[Placed]) -> None:
@@ -144,7 +143,6 @@ class TablePage(QWidget):
             for note, named in sorted(labels.items(), key=lambda item: len(item[1]))
         ]
         self.notes.show_text("\n".join(lines))
-        self.notes.setVisible(bool(lines))
 
     def _selected(self) -> list[Run]:
         return [

@@ -38,9 +38,8 @@ class FocusPage(Page):
         self.view.view.setMouseEnabled(True, True)
         self.view.image.setAutoDownsample(True)
         describe(self.view, "The brightest depths at this focus, speckle and all. Scroll to zoom in.")
-        self.coarse, self.fine = Slider(), Slider()
-        describe(self.coarse, "Runs through every focus that the recording can hold.")
-        describe(self.fine, f"Moves the focus by up to {FINE_CELLS} resolution cells of blur, then recentres.")
+        self.coarse = Slider("Runs through every focus that the recording can hold.")
+        self.fine = Slider(f"Moves the focus by up to {FINE_CELLS} resolution cells of blur, then recentres.")
         self.fine.setRange(-FINE_CELLS * STEPS_A_CELL, FINE_CELLS * STEPS_A_CELL)
         self.fine.setPageStep(STEPS_A_CELL)
         self.coarse.setSingleStep(STEPS_A_CELL)
@@ -55,7 +54,7 @@ class FocusPage(Page):
             slider.sliderReleased.connect(self._commit)
             slider.setStyleSheet("QSlider::handle:disabled, QSlider::sub-page:disabled { background: transparent }")
             form.add_row(index, title, slider)
-        column(self.hint, self.view, row(form.native, self.auto, stretch=0), parent=self, margin=4).setStretch(1, 1)
+        column(self.hint, self.view, row(form.native, self.auto, stretch=0), parent=self, margin=4, stretch=1)
 
     @property
     def busy(self) -> bool:

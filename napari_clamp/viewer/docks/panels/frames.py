@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QCheckBox, QGridLayout
 
 from napari_clamp.viewer.docks.panels.page import Page
 from napari_clamp.viewer.docks.settings_form import SettingsForm
-from napari_clamp.viewer.docks.wording import settings_of, title_of
+from napari_clamp.viewer.docks.wording import counted, settings_of, title_of
 from napari_clamp.viewer.plots.frame import FrameView
 from napari_clamp.viewer.plots.maps import corner_box
 from napari_clamp.viewer.qt.widgets import Fold, Slider, column, describe, label
@@ -33,11 +33,10 @@ class FramesPage(Page):
         self.crop.toggled.connect(self._toggle_crop)
 
         grid = QGridLayout()
-        self.sliders = {axis: Slider() for axis in ("look", "frame")}
+        self.sliders = {axis: Slider(f"Pages through the {axis}s.") for axis in ("look", "frame")}
         self.leave_out = {axis: QCheckBox("Leave out") for axis in self.sliders}
         self._counters = {axis: label(wrap=False) for axis in self.sliders}
         for line, (axis, slider) in enumerate(self.sliders.items()):
-            describe(slider, f"Pages through the {axis}s.")
             describe(self.leave_out[axis], f"Reconstruct without this {axis}.")
             slider.setPageStep(1)
             slider.valueChanged.connect(self._refresh_if_visible)
@@ -51,7 +50,7 @@ class FramesPage(Page):
         self._corrections = SettingsForm(session, settings_of("camera"))
         self.camera = Fold(CAMERA, self._corrections.native)
         parts = (self.summary, self.view, grid, self.crop, self.camera, typed, read)
-        column(*parts, parent=self, margin=4).setStretch(1, 1)
+        column(*parts, parent=self, margin=4, stretch=1)
 
     def refresh(self) -> None:
         recording, settings = self.session.recording, self.session.settings
@@ -69,9 +68,9 @@ class FramesPage(Page):
             return
         frames = recording.frames
         looks, count, height, width = frames.shape
-        size_text = f"{looks} look{'s' * (looks != 1)} × {count} frame{'s' * (count != 1)} × {height} × {width} pixels"
+        size_text = f"{counted(looks, 'look')} × {counted(count, 'frame')} × {height} × {width} pixels"
         bad = measurement.setup.bad_pixels if measurement else 0
-        marked = f"\n{bad:,} bad pixel{'s' * (bad != 1)}, marked in red and left out" if bad else ""
+        marked = f"\n{counted(bad, 'bad pixel')}, marked in red and left out" if bad else ""
         self.summary.setText(f"{size_text}, {self._complex_kind() or frames.dtype.name}{marked}")
         for (axis, slider), size in zip(self.sliders.items(), frames.shape, strict=False):
             with QSignalBlocker(slider), QSignalBlocker(self.leave_out[axis]):

@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QWidget
 
 from napari_clamp.model import Geometry
 from napari_clamp.viewer.plots.curves import ProfilePlot, ReturnPlot
-from napari_clamp.viewer.plots.maps import MapView, handle_pens
+from napari_clamp.viewer.plots.maps import MapView, corner_box, handle_pens
 from napari_clamp.viewer.qt.widgets import button, column, describe, row
 from napari_clamp.viewer.session.picture import DEPTH_COLORMAP, REFLECTIVITY_COLORMAP, Picture
 from napari_clamp.viewer.session.session import Session
@@ -55,9 +55,7 @@ class Maps(QWidget):
         self._drawing_region = False
 
         self.lines = [pg.LineSegmentROI([(0, 0), (1, 1)], movable=False, **handle_pens()) for _ in self.views]
-        self.box = pg.ROI((0, 0), rotatable=False, **handle_pens())
-        for corner in ((0, 0), (1, 1)):
-            self.box.addScaleHandle(corner, (1 - corner[0], 1 - corner[1]))
+        self.box = corner_box()
         self.box.sigRegionChangeFinished.connect(self._take_box)
         self.reflectivity_view.view.addItem(self.box, ignoreBounds=True)
         for view, line in zip(self.views, self.lines, strict=True):

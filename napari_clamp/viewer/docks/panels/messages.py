@@ -1,19 +1,18 @@
 """Errors, questions and warnings, in plain words."""
 
-from qtpy.QtCore import QSize, Qt
-from qtpy.QtGui import QResizeEvent
-from qtpy.QtWidgets import QLineEdit, QScrollArea, QSizePolicy, QWidget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLineEdit, QWidget
 
 from napari_clamp.config.parsing import parse_field
 from napari_clamp.config.settings import Settings, stage_of
 from napari_clamp.errors import InputError
 from napari_clamp.viewer.docks.panels.question import Answers
-from napari_clamp.viewer.docks.wording import settings_named, title_of, without_flags
-from napari_clamp.viewer.qt.widgets import breakable, button, column, combo_box, describe, label, row
+from napari_clamp.viewer.docks.wording import counted, settings_named, title_of, without_flags
+from napari_clamp.viewer.qt.banner import AMBER, BLUE, GREEN, RED, Banner
+from napari_clamp.viewer.qt.widgets import button, column, combo_box, describe, label, row
 from napari_clamp.viewer.session.session import Session
 from napari_clamp.viewer.session.sources import Refusal
 
-RED, AMBER, BLUE, GREEN = "222, 75, 65", "227, 182, 23", "59, 143, 224", "42, 168, 118"
 # What can cure a refusal: another way of reading the file, or a smaller or cleaner part of it.
 CURES = (
     *(name for name in Settings.model_fields if stage_of(name) == "read"),
@@ -22,42 +21,6 @@ CURES = (
     "skip_frames",
     "q",
 )
-
-
-class Banner(QScrollArea):
-    """As tall as its text, up to a few lines. After that it scrolls, so that it never pushes Reconstruct away."""
-
-    def __init__(self, color: str, lines: int) -> None:
-        super().__init__()
-        self.text = ""
-        self._lines = lines
-        self._label = label()
-        self._label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self._label.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.setWidget(self._label)
-        self.setWidgetResizable(True)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        self._label.setStyleSheet(
-            f"background: rgba({color}, 45); border-left: 3px solid rgb({color}); padding: 2px; font-size: 9pt"
-        )
-
-    def show_text(self, text: str) -> None:
-        if text != self.text:
-            self.text = text
-            self._label.setText(breakable(text))
-            self.updateGeometry()
-
-    def sizeHint(self) -> QSize:
-        most = self._lines * self._label.fontMetrics().lineSpacing() + 8
-        return QSize(100, min(self._label.heightForWidth(self.width() - 4) + 4, most))
-
-    def minimumSizeHint(self) -> QSize:
-        return self.sizeHint()
-
-    def resizeEvent(self, event: QResizeEvent) -> None:
-        super().resizeEvent(event)
-        self.updateGeometry()
 
 
 class Messages(QWidget):
@@ -121,11 +84,10 @@ class Messages(QWidget):
             self._rows[banner].setVisible(bool(text))
         doubt = session.question if refusal is None else None
         self.doubt.show_text(without_flags(doubt.message) if doubt else "")
-        self.doubt.setVisible(doubt is not None)
         self.answers.offer(doubt)
         self.setHidden(not any(texts.values()) and refusal is None and doubt is None)
         count = len(session.notes)
-        self.unfold.setText(f"{count} note{'s' * (count != 1)}")
+        self.unfold.setText(counted(count, "note"))
         self.unfold.setHidden(len(unread) == count)
         # No way of reading will mend a truncated file, so another try is offered only where the message suggests one.
         named = [refusal.option, *settings_named(refusal.message)] if refusal else []

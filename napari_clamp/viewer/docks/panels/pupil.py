@@ -40,7 +40,7 @@ class PupilPage(Page):
         self.find_again = _find_again(self.figures, "Forget your circle, and search the spectrum.")
         self.find_object = _find_again(self.edges, "Forget your box, and search for the object.")
         self.rare = Fold("More settings", rare.native)
-        column(self.hint, self.view, common.native, self.rare, parent=self, margin=4).setStretch(1, 1)
+        column(self.hint, self.view, common.native, self.rare, parent=self, margin=4, stretch=1)
 
     def refresh(self) -> None:
         session, settings, is_lensless = self.session, self.session.settings, self.session.is_lensless

@@ -2,6 +2,7 @@
 
 from qtpy.QtWidgets import QProgressBar, QWidget
 
+from napari_clamp.viewer.docks.wording import counted
 from napari_clamp.viewer.qt.widgets import CALL_TO_ACTION, PALE_PROGRESS, button, column, describe, row
 from napari_clamp.viewer.session.session import Phase, Session
 
@@ -12,16 +13,15 @@ class Transport(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self.reconstruct = button("Reconstruct", "Start afresh with these settings.", session.reconstruct)
-        self.reconstruct.setStyleSheet(CALL_TO_ACTION)
+        self.reconstruct = button(
+            "Reconstruct", "Start afresh with these settings.", session.reconstruct, style=CALL_TO_ACTION
+        )
         self.pause = button("Pause", "Hold the run after this iteration, or carry on with it.", self._pause_or_resume)
         self.step = button("Step", "Run one iteration.", session.step)
         self.stop = button("Stop", "End the run now, and keep what there is so far.", session.stop)
         self.progress = QProgressBar()
         self.progress.setStyleSheet(PALE_PROGRESS)
-        buttons = row(self.reconstruct, self.pause, self.step, self.stop)
-        for index, share in enumerate((2, 1, 1, 1)):
-            buttons.setStretch(index, share)
+        buttons = row(self.reconstruct, self.pause, self.step, self.stop, stretch=(2, 1, 1, 1))
         column(self.progress, buttons, parent=self)
         session.updated.connect(self._refresh)
         self._refresh()
@@ -53,7 +53,7 @@ class Transport(QWidget):
 def status(session: Session) -> str:
     snapshot, phase = session.snapshot, session.phase
     done = len(snapshot.history)
-    iterations = f"{done} iteration{'s' * (done != 1)}"
+    iterations = counted(done, "iteration")
     if session.opening is not None:
         return f"Opening {session.opening.name}…"
     if phase is Phase.EMPTY:

@@ -26,16 +26,13 @@ class TuningPage(Page):
         self.view.currentTextChanged.connect(lambda text: layers.choose(VIEWS[text]))
         tools = row(label("Show", wrap=False), self.view, maps.whole, maps.line_tool, maps.region_tool, stretch=1)
 
-        common = row(*(SettingsForm(session, names).native for names in COMMON))
+        common = row(*(SettingsForm(session, names).native for names in COMMON), stretch=(4, 3))
         common.setSpacing(10)
-        common.setStretch(0, 4)
-        common.setStretch(1, 3)
         rare = [name for name in Settings.model_fields if page_of(name) == "Tune" and name not in chain(*COMMON)]
         self.rare = Fold("More settings", SettingsForm(session, dict.fromkeys(["confidence", *rare])).native)
         curves = row(self.convergence, maps.pixel)
-        layout = column(tools, maps, maps.profile_row, curves, common, self.rare, parent=self, margin=2)
-        for index, share in ((1, 5), (2, 3), (3, 3)):
-            layout.setStretch(index, share)
+        parts = (tools, maps, maps.profile_row, curves, common, self.rare)
+        column(*parts, parent=self, margin=2, stretch=(0, 5, 3, 3, 0, 0))
         session.recording_changed.connect(self._reset_tools)
 
     def _reset_tools(self) -> None:

@@ -10,8 +10,7 @@ from napari_clamp.viewer.qt.widgets import button, column, label, row
 class Welcome(QWidget):
     def __init__(self, opener: Opener) -> None:
         super().__init__()
-        title = label("Start by opening a recording")
-        title.setStyleSheet("font-size: 14pt")
+        title = label("Start by opening a recording", style="font-size: 14pt")
         lines = [
             title,
             label("Drop a file or a folder of holograms here, or choose one. Then press Reconstruct."),
@@ -19,8 +18,9 @@ class Welcome(QWidget):
         ]
         for line in lines:
             line.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        layers = button("Use a layer", "Take the holograms from an image layer that napari already has.")
-        layers.setMenu(opener.layer_menu)
+        layers = button(
+            "Use a layer", "Take the holograms from an image layer that napari already has.", menu=opener.layer_menu
+        )
         choices = row(
             button("Open a file…", "Choose a recording, or a result.", opener.ask_for_file),
             button("Open a folder…", "Choose a folder of frames, or of looks.", opener.ask_for_folder),
