@@ -60,6 +60,7 @@ def test_what_was_found_is_shown_but_is_not_the_value(form):
 def test_the_fields_line_up_in_a_font_that_comes_later(form):
     form.native.setStyleSheet("QLabel { font-size: 20pt }")
     form.show()
+    QApplication.processEvents()
     assert len({control.native.mapTo(form.native, QPoint()).x() for control in form}) == 1
 
 
