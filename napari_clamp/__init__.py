@@ -35,10 +35,10 @@ __all__ = [
 _HOMES = {
     "errors": ("ClampError", "InputError"),
     "files": ("load_result", "load_settings"),
-    "instrument": ("Instrument",),
+    "config.instrument": ("Instrument",),
     "model": ("Recording", "Result"),
     "pipeline.api": ("load", "reconstruct", "save"),
-    "settings": ("Settings",),
+    "config.settings": ("Settings",),
     "simulation": ("sample",),
     "solver.mace": ("MajorizedMACE",),
 }
