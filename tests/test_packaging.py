@@ -1,5 +1,6 @@
 """What a user gets: the wheel, the pinned versions and the run script. Nothing here needs a network."""
 
+import ast
 import json
 import os
 import shutil
@@ -15,6 +16,13 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+DISTRIBUTIONS = {"PIL": "pillow"}  # where the name to install is not the name to import
+
+
+def requirements(*extras):
+    lines = PROJECT["dependencies"] + [line for extra in extras for line in PROJECT["optional-dependencies"][extra]]
+    return [Requirement(line) for line in lines]
 
 
 def run(*command, **options):
@@ -56,10 +64,26 @@ sys.exit(main())
 def test_every_requirement_is_pinned_to_a_public_version_that_meets_it():
     lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
     pins = {canonicalize_name(name): version for name, version in (line.split("==") for line in lines)}
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    for requirement in map(Requirement, sum(project["optional-dependencies"].values(), project["dependencies"])):
+    for requirement in requirements(*PROJECT["optional-dependencies"]):
         assert pins[canonicalize_name(requirement.name)] in requirement.specifier
     assert not [version for version in pins.values() if "+" in version]
+
+
+def test_whatever_the_package_imports_is_declared():
+    imported = set()
+    for source in (ROOT / "napari_clamp").rglob("*.py"):
+        for node in ast.walk(ast.parse(source.read_bytes())):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                imported.add(node.module.partition(".")[0])
+    imported -= {"napari_clamp", *sys.stdlib_module_names}
+    declared = {canonicalize_name(requirement.name) for requirement in requirements("cluster", "formats")}
+    assert {name for name in imported if canonicalize_name(DISTRIBUTIONS.get(name, name)) not in declared} == set()
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {PROJECT['version']}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 # Each logs its call. The python makes a venv of more stand-ins, and its pip fails when told to.
@@ -95,7 +119,7 @@ class TestRunScript:
 
         def call(*words, script=checkout / "run", **switches):
             log.write_text("")
-            in_venv = "python napari-clamp ruff mypy lint-imports npe2"
+            in_venv = "python napari-clamp ruff mypy lint-imports npe2 mkdocs"
             environment = {"PATH": f"{tools}:{os.defpath}", "LOG": str(log), "TOOLS": in_venv, **switches}
             return run(script, *words, cwd=tmp_path, env=environment), log.read_text()
 
@@ -105,6 +129,7 @@ class TestRunScript:
         ended, calls = call()
         assert (ended.returncode, ended.stdout) == (0, f"{tmp_path.resolve()}\n")
         assert "pip install --constraint constraints.txt" in calls
+        assert f"--editable .[{','.join(sorted(PROJECT['optional-dependencies']))}]" in calls
         assert calls.endswith("napari-clamp demo\n")
         ended, calls = call("inspect", "scan.npy")
         assert "python" not in calls
@@ -131,7 +156,10 @@ class TestRunScript:
         assert "apt-get" not in calls
         assert {"libxcb-cursor0", "xvfb"} < set(ended.stderr.partition("sudo apt-get install -y")[2].split())
 
-    @pytest.mark.parametrize("check", ["ruff check", "ruff format", "mypy", "lint-imports", "npe2", "python -m pytest"])
+    @pytest.mark.parametrize(
+        "check",
+        ["ruff check", "ruff format", "mypy", "lint-imports", "npe2", "mkdocs build --strict", "python -m pytest"],
+    )
     def test_any_check_that_fails_fails_the_tests(self, call, check):
         assert call("test")[0].returncode == 0
         assert call("test", FAILING=check)[0].returncode == 1
