@@ -1,6 +1,6 @@
 site_name: napari-clamp
 site_description: Sharp, speckle-free 3D images from coherent lidar holograms
-exclude_docs: "*.py"
+exclude_docs: "*.py*"
 
 theme:
   name: material
@@ -35,6 +35,7 @@ plugins:
           paths: [.]
           options:
             docstring_style: google
+            extensions: [docs/generated_docstrings.py]
             filters: ["!^_"]
             members_order: source
             merge_init_into_class: true

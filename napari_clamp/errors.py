@@ -18,6 +18,7 @@ class AmbiguousInputError(InputError):
     """The file does not say how to read it. Setting `option`, to one of `choices` if there are any, does."""
 
     def __init__(self, message: str, option: str = "", choices: Sequence[str] = ()) -> None:
+        """`option` is a field of Settings."""
         super().__init__(message)
         self.option = option
         self.choices = tuple(choices)

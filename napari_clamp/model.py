@@ -29,15 +29,27 @@ class SampleKey(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Camera frames as (look, frame, y, x): real holograms, or complex pupil data or images."""
+    """Camera frames, and what is known about them.
+
+    Attributes:
+        frames: As (look, frame, y, x). Real values are holograms, in camera counts. Complex values are pupil data or
+            images.
+        instrument: The lidar that made it, as far as that is known.
+        name: What to call it in layers and messages.
+        source: The file or folder that it was read from, if any.
+        settings: Those that it was read with.
+        truth: A simulation's reflectivity, as (z, y, x), over the whole frame and depth range.
+        notes: The guesses that were made in reading it.
+        sample: For a built-in sample, the `scene` and `options` that simulate it again.
+    """
 
     frames: np.ndarray
     instrument: Instrument = field(default_factory=Instrument)
     name: str = "recording"
-    source: str | None = None  # the file or folder it was read from
-    settings: Settings = field(default_factory=Settings)  # those it was read with
-    truth: np.ndarray | None = None  # (z, y, x) reflectivity over the whole frame and depth range
-    notes: tuple[str, ...] = ()  # guesses made in reading it, for the user to see
+    source: str | None = None
+    settings: Settings = field(default_factory=Settings)
+    truth: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
     sample: SampleKey | None = None
 
 
@@ -118,22 +130,52 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A finished reconstruction."""
+    """A finished reconstruction. Depth grows away from the sensor.
 
-    volume: np.ndarray  # float32 (z, y, x) reflectivity, in the input's units squared
-    depth_map: np.ndarray  # (y, x) in geometry.unit; NaN where there is no return
-    reflectivity_map: np.ndarray  # (y, x), the peak along depth
-    return_level: float  # the reflectivity above which a voxel counts as a return
+    Attributes:
+        volume: Reflectivity, as float32 (z, y, x), in the input's units squared.
+        depth_map: The depth of each pixel's return, as (y, x), in `geometry.unit`. NaN where there is none.
+        reflectivity_map: The volume's peak along depth, as (y, x).
+        return_level: The reflectivity above which a voxel counts as a return.
+        geometry: The `voxel_size`, as (z, y, x), and its `unit`, which is "m" or "voxel".
+        history: A row for each iteration: `iteration` (from 1), `convergence_error`, `mu_residual`, `seconds` (since
+            the start), and the `sigma2`, `rho` and `strength` that it ran with.
+        settings: Those of the run, with every default filled in, so that they repeat it.
+        instrument: The lidar that the lengths come from.
+        pupil: The sideband's centre, `fy` and `fx`, and its `radius`, in cycles per camera pixel.
+        noise_variance: That of one complex pupil sample, in the input's units squared.
+        noise_floor: The paper's noise variance over α, in the volume's units.
+        return_floor: The least that `return_level` can be at any threshold, in the volume's units.
+        misfit: The share of the speckle average that the volume fails to explain, beyond speckle.
+        confidence_map: How well two halves of the looks agree, as (y, x), from 0 to 1. NaN where there is no return.
+            None unless the setting `confidence` is on and there are two looks or more.
+        seconds: The time spent solving.
+        device: Where it was computed.
+        name: The recording's name.
+        source: The recording's file or folder, if it had one.
+        input_hash: The SHA-256 of the recording's frames.
+        software_version: The version of napari-clamp that made it.
+        notes: Guesses and warnings. Read them, as the library prints nothing.
+        setup: What was found in the frames, or given: `plane`, `pupil_shape`, `distance` and `refocus` (in metres),
+            `object_box` (in cycles per pixel), `subapertures`, the names of the `corrections` that changed the data,
+            and the number of `bad_pixels`. None for a file that was saved without it.
+        sample: For a built-in sample, the `scene` and `options` that simulate it again.
+    """
+
+    volume: np.ndarray
+    depth_map: np.ndarray
+    reflectivity_map: np.ndarray
+    return_level: float
     geometry: Geometry
     history: tuple[Progress, ...]
-    settings: Settings  # resolved, so that they repeat the run
+    settings: Settings
     instrument: Instrument
     pupil: Pupil
     noise_variance: float
-    noise_floor: float  # the paper's noise / alpha, in the volume's units
-    return_floor: float = 0.0  # no threshold takes return_level below this
-    misfit: float = float("nan")  # share of the speckle average that the volume fails to explain, beyond speckle
-    confidence_map: np.ndarray | None = None  # (y, x) from 0 to 1; NaN where there is no return
+    noise_floor: float
+    return_floor: float = 0.0
+    misfit: float = float("nan")
+    confidence_map: np.ndarray | None = None
     seconds: float = 0.0
     device: str = "cpu"
     name: str = "recording"
@@ -141,5 +183,5 @@ class Result:
     input_hash: str = ""
     software_version: str = ""
     notes: tuple[str, ...] = ()
-    setup: Setup | None = None  # None in a file that was saved without it
+    setup: Setup | None = None
     sample: SampleKey | None = None

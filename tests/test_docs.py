@@ -2,11 +2,13 @@ import re
 from pathlib import Path
 
 import pytest
+from mkdocs.commands.build import build
+from mkdocs.config import load_config
 
 import napari_clamp
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def text_of(page):
@@ -21,9 +23,19 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     assert napari_clamp.load_result("train.clamp").volume.shape == names["smoothed"].volume.shape
 
 
-def test_every_public_name_is_documented():
-    page = text_of(ROOT / "docs/python.md")
-    assert [name for name in napari_clamp.__all__ if f"`{name}" not in page] == []
+def test_the_reference_has_every_public_name_and_setting(tmp_path):
+    # Only this page, which is quicker. ./run test builds the whole site.
+    build(load_config(str(ROOT / "mkdocs.yml"), site_dir=str(tmp_path), exclude_docs="*\n!/reference.md", nav=None))
+    page = text_of(tmp_path / "reference/index.html")
+    assert [name for name in napari_clamp.__all__ if f'id="napari_clamp.{name}"' not in page] == []
+    assert [name for name in napari_clamp.Settings.model_fields if f">{name}<" not in page] == []
+    assert napari_clamp.reconstruct.__doc__.splitlines()[0] in page
+
+
+def test_the_contributors_guide_names_files_that_exist():
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", text_of(ROOT / "CONTRIBUTING.md"))
+    assert named
+    assert [path for path in named if not ((ROOT / path).exists() or any((ROOT / "napari_clamp").rglob(path)))] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,10 +1,13 @@
 """What a typed field says of itself. Flags, forms and files are all made from this."""
 
+import inspect
 from types import UnionType
-from typing import Any, Union, get_args, get_origin
+from typing import Any, TypeVar, Union, get_args, get_origin
 
+from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+Model = TypeVar("Model", bound=BaseModel)
 _LIMITS = ("gt", "ge", "lt", "le")
 
 
@@ -27,3 +30,13 @@ def kind_of(field: FieldInfo) -> Any:
 def limits_of(field: FieldInfo) -> dict[str, float]:
     """Those of gt, ge, lt and le that it has."""
     return {key: getattr(limit, key) for limit in field.metadata for key in _LIMITS if hasattr(limit, key)}
+
+
+def described(model: type[Model]) -> type[Model]:
+    """Adds its fields to a model's docstring, so that each is described once."""
+    lines = [inspect.cleandoc(model.__doc__ or ""), "", "Attributes:"]
+    for name, field in model.model_fields.items():
+        unit = f" In {unit_of(field)}." if unit_of(field) else ""
+        lines.append(f"    {name}: {field.description}{unit} Default: `{field.default!r}`.")
+    model.__doc__ = "\n".join(lines)
+    return model

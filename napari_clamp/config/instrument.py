@@ -4,7 +4,21 @@ from pydantic import BaseModel, ConfigDict, Field
 
 
 class Instrument(BaseModel):
-    """Every figure is optional, and held in SI units."""
+    """The lidar's parameters, which give a result its lengths in metres. Each is optional, and given by keyword.
+
+    Widths on the target need `wavelength`, `range` and `aperture`, or else `pixel_pitch`, `range` and `focal_length`.
+    Depth needs `frequency_step`, or else `chirp_rate` and `frame_rate`.
+
+    Attributes:
+        wavelength: The laser's wavelength, in metres.
+        range: The distance to the target, in metres.
+        aperture: The aperture's diameter, in metres.
+        frequency_step: The change in the laser's frequency from one frame to the next, in hertz.
+        chirp_rate: How fast the laser's frequency sweeps, in hertz per second.
+        frame_rate: The camera's frame rate, in hertz.
+        focal_length: The imaging lens's focal length, in metres.
+        pixel_pitch: The distance between the camera's pixels, in metres.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -26,7 +40,7 @@ class Instrument(BaseModel):
 
 
 def overrule(base: Instrument, other: Instrument) -> Instrument:
-    """`base`, with every figure that `other` gives."""
+    """`base`, with every parameter that `other` gives."""
     figures = base.model_dump() | other.model_dump(exclude_none=True)
     rates_changed = (other.chirp_rate or other.frame_rate) and figures["chirp_rate"] and figures["frame_rate"]
     if rates_changed and other.frequency_step is None:

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
 
 from napari_clamp.config.defaults import TUNINGS, Method, Prior, Tuning, default_tuning
-from napari_clamp.config.fields import extra_of
+from napari_clamp.config.fields import described, extra_of
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.errors import InputError
 
@@ -20,8 +20,12 @@ def _field(default: Any, stage: Stage, description: str, unit: str = "", **limit
     return Field(default, description=description, json_schema_extra={"stage": stage, "unit": unit}, **limits)
 
 
+@described
 class Settings(BaseModel):
-    """How to get from a file to a volume. `None` means: take it from the data, or from the method's defaults."""
+    """How to get from a file to a volume. Each field is optional, and given by keyword.
+
+    `None` means: take it from the data, or from the prior's defaults.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -34,7 +38,7 @@ class Settings(BaseModel):
     raw_frame_header: int = _field(0, "read", "Bytes to pass over before each frame of a headerless file.", ge=0)
     mend_order: bool = _field(True, "read", "Put frames right where their speckle shows that they are out of order.")
 
-    instrument: Instrument | None = _field(None, "measure", "The lidar's figures. They overrule the file's own.")
+    instrument: Instrument | None = _field(None, "measure", "The lidar's parameters. They overrule the file's own.")
     crop: tuple[int, int, int, int] | None = _field(
         None, "measure", "Use only these camera pixels: top, bottom, left, right, from 0, the ends left out."
     )
@@ -101,18 +105,39 @@ class Settings(BaseModel):
         return self
 
     def replace(self, **changes: Any) -> "Settings":
-        """A checked copy with these changes."""
+        """Make a checked copy.
+
+        In a result's settings, a change of method or prior also resets what the old one's defaults filled in, along
+        with `strength` and, for another prior, `weights`.
+
+        Args:
+            **changes: New values, by the names of the fields.
+
+        Returns:
+            The copy, with these changes.
+
+        Raises:
+            InputError: There is no such setting, or a value is out of range.
+        """
         try:
             return Settings(**{**dict(self), **changes})
         except ValidationError as error:
             raise InputError("; ".join(map(_explain, error.errors()))) from None
 
     def resolved(self) -> "ResolvedSettings":
-        """A copy in which the prior, and what its defaults decide, are filled in."""
+        """Fill in the defaults of the method and its prior.
+
+        Returns:
+            A copy in which `prior`, `probes`, `sigma2`, `strength`, `iterations` and `tolerance` are not None.
+        """
         return resolve(self)
 
     def chosen(self) -> "Settings":
-        """Only what the user chose. In these settings, that is everything."""
+        """Undo `resolved`.
+
+        Returns:
+            Only what the user chose, with None where a default was filled in.
+        """
         return self
 
     # By value, so that a result's settings equal the same ones read from a file.
@@ -123,7 +148,15 @@ class Settings(BaseModel):
         return hash(tuple(dict(self).values()))
 
     def changed_stages(self, other: "Settings") -> set[Stage]:
-        """The stages at which `other` differs from these settings."""
+        """Find how much of a run other settings would redo.
+
+        Args:
+            other: The settings to compare with these.
+
+        Returns:
+            The stages of the fields that differ: "read" (the file), "measure" (demodulation), "restart" (the solver),
+                "live" (the next iteration) or "view" (only the maps).
+        """
         return {stage_of(name) for name, value in self if getattr(other, name) != value}
 
 
@@ -143,11 +176,9 @@ class ResolvedSettings(Settings):
         return self._chosen
 
     def replace(self, **changes: Any) -> "ResolvedSettings":
-        """A checked copy with these changes. This is the one rule for what a change of method or prior resets.
-
-        What a default filled in takes the new prior's default. What the user chose stays, but for the strength
-        and the weights, which mean something else to each prior.
-        """
+        """A checked copy with these changes. This is the one rule for what a change of method or prior resets."""
+        # What a default filled in takes the new prior's default. What the user chose stays, but for the strength
+        # and the weights, which mean something else to each prior.
         chosen, method = self._chosen, changes.get("method", self.method)
         if method != self.method and chosen.prior not in (*TUNINGS.get(method, ()), "custom"):
             changes = {"prior": None} | changes
@@ -215,6 +246,7 @@ FILE_SETTINGS = ("dark", "flat", "weights")  # those that name a file
 
 
 def stage_of(name: str) -> Stage:
+    """What a change of this setting costs."""
     return extra_of(Settings.model_fields[name], "stage")
 
 

@@ -22,6 +22,7 @@ _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def write_result(result: Result, path: Path) -> None:
+    """Write straight to `path`. The caller makes that atomic."""
     with RESULT.writing(path) as file:
         for name in _ARRAYS:
             if (array := getattr(result, name)) is not None:
@@ -57,6 +58,17 @@ def is_result(path: PathLike) -> bool:
 
 
 def load_result(path: PathLike) -> Result:
+    """Read a saved result.
+
+    Args:
+        path: A `.clamp` or `.h5` file that this release or an earlier one wrote.
+
+    Returns:
+        The result as it was saved, with its (z, y, x) volume in memory.
+
+    Raises:
+        InputError: The file is not a result, is damaged, or is in a newer format.
+    """
     with _opened(as_path(path)) as file:
         settings, notes = _settings(file)
         origin = read_json(file, "origin")

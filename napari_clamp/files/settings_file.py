@@ -16,7 +16,17 @@ from napari_clamp.files.result_file import is_result, load_result_settings
 
 
 def load_settings(path: PathLike) -> Settings:
-    """The settings in a TOML file, or those that a result was made with."""
+    """Read settings, to give to `load` or `reconstruct`.
+
+    Args:
+        path: A TOML file of settings or of an instrument, or a saved result.
+
+    Returns:
+        The settings in the file, or those that the result was made with. Lengths are in metres, and rates in hertz.
+
+    Raises:
+        InputError: The file cannot be read, or a key or value in it is wrong. The message gives the line.
+    """
     path = as_path(path)
     settings = load_result_settings(path) if is_result(path) else _read(path)
     # One that was saved from a result spells out its prior's defaults, which would ruin a run with another prior.
@@ -51,14 +61,13 @@ def load_instrument(path_or_preset: PathLike) -> Instrument:
 
 
 def save_instrument(instrument: Instrument, path: PathLike) -> None:
+    """Every parameter that is known, with its unit."""
     _write(_with_units(instrument), path)
 
 
 def instrument_beside(data: Path, own: Instrument) -> tuple[Instrument, Path | None]:
-    """The instrument of a recording that itself states `own`, and the file that added to it.
-
-    A file named after the recording overrules `own`. The folder's instrument.toml serves recordings that state nothing.
-    """
+    """The instrument of a recording that itself states `own`, and the file that added to it."""
+    # A file named after the recording overrules `own`. The folder's instrument.toml serves those that state nothing.
     stems = [data.name] if data.is_dir() else [data.name, data.stem, data.stem.removesuffix(".ome")]
     places = [(data.parent, f"{stem}{ending}") for stem in stems for ending in (".instrument.toml", ".toml")]
     if data.is_dir():

@@ -20,7 +20,19 @@ FilePath = str | os.PathLike[str]
 
 
 def load(path: FilePath, settings: Settings | None = None, **changes: Any) -> Recording:
-    """Read a file or folder of holograms. Where it is ambiguous, say more: `load("scan.tif", looks=9)`."""
+    """Read a file or a folder of holograms.
+
+    Args:
+        path: A file in any of the input formats, or a folder of frames or looks.
+        settings: How to read it. By default that is worked out from the file.
+        **changes: Fields of `Settings`, which overrule `settings`, as in `load("scan.tif", looks=9)`.
+
+    Returns:
+        The frames, as (look, frame, y, x), with any instrument that is found and a note for each guess.
+
+    Raises:
+        InputError: The file cannot be read, or is ambiguous. The message names the setting that would settle it.
+    """
     return files.load(Path(path), (settings or Settings()).replace(**changes))
 
 
@@ -31,11 +43,23 @@ def reconstruct(
     on_progress: Callable[["Reconstruction"], None] | None = None,
     **changes: Any,
 ) -> Result:
-    """Reconstruct a recording, an array of frames or a file. Any field of Settings may be given by name.
+    """Reconstruct a 3D image from holograms or pupil data.
 
-    `prior` may also be a function from one float32 (z, y, x) array to another, in units
-    where a bright surface sums to about 1 along depth. `on_progress(run)` is called after the
-    first guess and after each iteration, and may read `run.history` and `run.volume()`.
+    Args:
+        recording: A `Recording`, a path to read, or an array of frames such as (look, frame, y, x).
+        settings: How to reconstruct. The default is the recording's own settings, or else `Settings()`.
+        on_progress: Called as `on_progress(run)` after the first guess and after each iteration. It may read
+            `run.history`, the rows so far, and `run.volume()`, a (z, y, x) copy of the present estimate.
+        **changes: Fields of `Settings`, which overrule `settings`. `prior` may also be a function from one float32
+            (z, y, x) array to another, in units where a bright surface sums to about 1 along depth.
+
+    Returns:
+        The (z, y, x) volume of reflectivity, its (y, x) maps, and how they were made. Lengths are in metres if the
+            instrument gives them, and otherwise in voxels.
+
+    Raises:
+        InputError: The recording or a setting cannot be used.
+        ClampError: The run failed, as when the iteration diverges.
     """
     custom_prior = changes["prior"] if callable(changes.get("prior")) else None
     if custom_prior:
@@ -57,7 +81,16 @@ def reconstruct(
 
 
 def save(result: Result, path: FilePath) -> None:
-    """Write a result in the format that the suffix names. `.clamp` keeps all of it."""
+    """Write a result. An earlier file of that name is replaced only once the new one is whole.
+
+    Args:
+        result: What `reconstruct` or `load_result` gave.
+        path: Its suffix chooses the format. `.clamp` and `.h5` keep everything. `.npy`, `.tif` and `.mat` hold the
+            (z, y, x) volume, `.ply` a point cloud, `.png` a figure of the maps, and `.csv` the history.
+
+    Raises:
+        InputError: The suffix is not known, or the file cannot be written.
+    """
     files.save_result(result, Path(path))
 
 

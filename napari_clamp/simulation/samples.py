@@ -17,6 +17,8 @@ PAPER_CAMERA = Camera(PRESETS["paper-simulation"], size=128, frames=64)
 
 
 class Sample(NamedTuple):
+    """A scene's title, camera and pose, in degrees."""
+
     title: str
     camera: Camera
     yaw: float
@@ -35,7 +37,20 @@ MESH_FILE = Sample("Mesh", PAPER_CAMERA, yaw=35, pitch=20, fill=0.8)
 
 
 def sample(name: str, **options: Any) -> Recording:
-    """One of SAMPLES, with its truth and instrument. The keywords are those of SimulationOptions."""
+    """Simulate holograms of a built-in scene.
+
+    Args:
+        name: "train", "nut", "car" or "chart".
+        **options: Those of `napari-clamp simulate`: `size` (camera pixels a side), `frames`, `looks`, `yaw`, `pitch`
+            and `roll` (in degrees), `light` ("dim" or "bright"), `snr` (in dB), `correlation` (from 0 to 1) and
+            `seed`.
+
+    Returns:
+        8-bit holograms, as (look, frame, y, x), with their instrument and their (z, y, x) `truth`.
+
+    Raises:
+        InputError: There is no such sample, or an option is out of range.
+    """
     if name not in SAMPLES:
         raise InputError(f"There is no sample named {name!r}. Choose from {', '.join(SAMPLES)}.")
     return simulate(name, SimulationOptions.checked(**options))
