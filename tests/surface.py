@@ -21,7 +21,7 @@ REQUIRED = "required"
 
 
 def surface():
-    """Each public thing by name, with what a caller may rely on. A list may grow at its end."""
+    """Each public thing by name, with what a caller may rely on."""
     return dict(sorted((_library() | _command_line() | _manifest()).items()))
 
 
@@ -96,10 +96,14 @@ def _command_line():
     commands = re.findall(r"^  (\w+)  ", _parser().epilog, re.MULTILINE)
     for words in [[], *([command] for command in commands)]:
         prefix = " ".join(["napari-clamp", *words])
-        for place, action in enumerate(_arguments(_parser(*words))):
+        arguments = _arguments(_parser(*words))
+        listing[f"{prefix} requires"] = [
+            (action.option_strings or ["argument"])[-1] for action in arguments if action.required
+        ]
+        for place, action in enumerate(arguments):
             default = None if action.default == argparse.SUPPRESS else action.default
             for flag in action.option_strings or [f"argument {place + 1}"]:
-                listing[f"{prefix} {flag}"] = f"nargs {action.nargs}, required {action.required}, default {default}"
+                listing[f"{prefix} {flag}"] = f"nargs {action.nargs}, default {default}"
                 listing |= {f"{prefix} {flag} {choice}": True for choice in _choices(action)}
     return listing
 

@@ -13,6 +13,8 @@ RELEASES = sorted((Path(__file__).parent / "surfaces").glob("*.json"))
 def keeps(name, released, today):
     if not (isinstance(released, list) and isinstance(today, list)):
         return today == released
+    if name.endswith(" requires"):
+        return set(today) <= set(released)
     if name.endswith(" order"):
         return [field for field in today if field in released] == released
     kept = [parameter for parameter in today if parameter in released]
