@@ -7,5 +7,5 @@ import griffe
 
 class GeneratedDocstrings(griffe.Extension):
     def on_class(self, *, cls: griffe.Class, **_: object) -> None:
-        if cls.docstring and any(decorator.callable_path.endswith(".described") for decorator in cls.decorators):
+        if cls.docstring and any(decorator.callable_path.endswith(".documented") for decorator in cls.decorators):
             cls.docstring.value = inspect.getdoc(griffe.dynamic_import(cls.path))

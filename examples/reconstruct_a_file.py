@@ -10,7 +10,7 @@ import napari_clamp as clamp
 recording = clamp.load(Path(__file__).parents[1] / "sample_data" / "train.npy")
 print("Frames, as (look, frame, y, x):", recording.frames.shape)
 
-result = clamp.reconstruct(recording)
+result = clamp.reconstruct(recording, q=1)  # a quick look; the default, q=2, is sharper
 for note in result.notes:
     print("Note:", note)
 near, far = np.nanpercentile(result.depth_map, [5, 95])

@@ -32,7 +32,7 @@ def limits_of(field: FieldInfo) -> dict[str, float]:
     return {key: getattr(limit, key) for limit in field.metadata for key in _LIMITS if hasattr(limit, key)}
 
 
-def described(model: type[Model]) -> type[Model]:
+def documented(model: type[Model]) -> type[Model]:
     """Adds its fields to a model's docstring, so that each is described once."""
     lines = [inspect.cleandoc(model.__doc__ or ""), "", "Attributes:"]
     for name, field in model.model_fields.items():

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
 
 from napari_clamp.config.defaults import TUNINGS, Method, Prior, Tuning, default_tuning
-from napari_clamp.config.fields import described, extra_of
+from napari_clamp.config.fields import documented, extra_of
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.errors import InputError
 
@@ -20,7 +20,7 @@ def _field(default: Any, stage: Stage, description: str, unit: str = "", **limit
     return Field(default, description=description, json_schema_extra={"stage": stage, "unit": unit}, **limits)
 
 
-@described
+@documented
 class Settings(BaseModel):
     """How to get from a file to a volume. Each field is optional, and given by keyword.
 
