@@ -31,9 +31,10 @@ class Engine:
         scale: float | None,
         checkpoint: Checkpoint,
         custom_prior: VolumeFilter | None,
+        gate_noise: bool,
     ) -> None:
         self.measurement, self.settings, self.checkpoint = measurement, settings, checkpoint
-        self.custom_prior = custom_prior
+        self.custom_prior, self.gate_noise = custom_prior, gate_noise
         self.shape = volume_shape(measurement, settings.q)
         self.device = devices.choose_device(settings.device)
         self.scale = scale or 0.0
@@ -81,7 +82,7 @@ class Engine:
         problem, power = pose_problem(self.measurement, self.shape, self.device.torch, self.checkpoint)
         self.scale = self.scale or power * float(problem.bright_level()) / self.shape[0]
         self.problem = problem.divided_by(torch.full_like(problem.noise, self.unit / power))
-        self.is_empty = self.settings.method == "clamp" and diagnosis.is_noise_alone(self.problem)
+        self.is_empty = self.gate_noise and self.settings.method == "clamp" and diagnosis.is_noise_alone(self.problem)
         self._prior = build_prior(self.problem, self.settings, self.custom_prior)
         self._posed = True
 

@@ -25,7 +25,10 @@ FLOAT32_RANGE = (1e-28, 1e32)
 
 
 class Reconstruction:
-    """Use it from one thread. `should_stop` is polled between looks, and raises InterruptedRunError there."""
+    """Use it from one thread. `should_stop` is polled between looks, and raises InterruptedRunError there.
+
+    Noise alone gives an empty volume without solving, unless `gate_noise` is off.
+    """
 
     def __init__(
         self,
@@ -34,11 +37,13 @@ class Reconstruction:
         scale: float | None = None,
         should_stop: Callable[[], bool] = lambda: False,
         custom_prior: VolumeFilter | None = None,
+        *,
+        gate_noise: bool = True,
     ) -> None:
         self.measurement = measurement
         self.history: list[Progress] = []
         self.seconds = 0.0
-        self._should_stop, self._custom_prior = should_stop, custom_prior
+        self._should_stop, self._custom_prior, self._gate_noise = should_stop, custom_prior, gate_noise
         self._started = False
         self._changed_at = 0  # the length of the history when the equilibrium last moved
         self._halves: list[np.ndarray] = []
@@ -189,7 +194,9 @@ class Reconstruction:
         # First and second halves, not odd and even: neighbouring looks are the likeliest to share speckle.
         for samples in np.array_split(self.measurement.samples, 2)[len(self._halves) :]:
             half = replace(self.measurement, samples=samples)
-            run = Reconstruction(half, self.settings, self.scale, self._should_stop, self._custom_prior)
+            run = Reconstruction(
+                half, self.settings, self.scale, self._should_stop, self._custom_prior, gate_noise=self._gate_noise
+            )
             run.run()
             self._halves.append(run.volume())
         return self._halves[0], self._halves[1]
@@ -207,7 +214,7 @@ class Reconstruction:
         bottom, right = top + measurement.frame_shape[0], left + measurement.frame_shape[1]
         job = settings.replace(crop=(top, bottom, left, right), skip_looks=())
         check_fits((*measurement.samples.shape[:2], bottom, right), 0, job, measurement.pupil.radius, measurement.name)
-        return Engine(measurement, settings, scale, checkpoint, self._custom_prior)
+        return Engine(measurement, settings, scale, checkpoint, self._custom_prior, self._gate_noise)
 
     @property
     def _unit(self) -> float:

@@ -194,6 +194,17 @@ def test_noise_alone_gives_an_empty_volume(looks):
     assert any("stands out" in note for note in result.notes)
 
 
+def test_without_the_gate_noise_alone_reaches_the_solver():
+    settings = clamp.Settings(pupil=PUPIL, prior="none", iterations=2)
+    noise = measure(clamp.Recording(np.random.default_rng(0).normal(100, 3, (2, 16, 32, 32))), settings)
+    gated, ungated = Reconstruction(noise, settings), Reconstruction(noise, settings, gate_noise=False)
+    gated.run()
+    ungated.run()
+    assert not gated.volume().any() and not gated.history
+    assert ungated.volume().any() and len(ungated.history) == 2
+    assert not any("stands out" in note for note in ungated.notes)
+
+
 def test_a_faint_scene_is_not_taken_for_noise():
     assert clamp.reconstruct(challenge("dome", size=32, snr=-10), pupil=PUPIL).volume.any()
 
