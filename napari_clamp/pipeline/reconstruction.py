@@ -5,8 +5,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from napari_clamp import __version__
@@ -15,10 +18,14 @@ from napari_clamp.config.settings import Settings
 from napari_clamp.errors import ClampError, InterruptedRunError
 from napari_clamp.model import Geometry, Measurement, Progress, Result
 from napari_clamp.optics import geometry
-from napari_clamp.pipeline import validity
-from napari_clamp.pipeline.engine import Engine
-from napari_clamp.resources.memory import check_fits
+from napari_clamp.pipeline import out_of_memory, validity
+from napari_clamp.pipeline.workspace import Workspace, prepare, regridded
+from napari_clamp.resources import devices
+from napari_clamp.solver import diagnosis
+from napari_clamp.solver.factory import Solver, build_solver
 from napari_clamp.solver.priors.simple import VolumeFilter
+
+T = TypeVar("T")
 
 SETTLING = 3  # iterations after a change before the tolerance counts: the error lags behind it
 FLOAT32_RANGE = (1e-28, 1e32)
@@ -44,16 +51,22 @@ class Reconstruction:
         self.history: list[Progress] = []
         self.seconds = 0.0
         self._should_stop, self._custom_prior, self._gate_noise = should_stop, custom_prior, gate_noise
-        self._started = False
+        self.requested = settings  # as they were given; `settings` has the defaults filled in
+        self.started = False
         self._changed_at = 0  # the length of the history when the equilibrium last moved
         self._halves: list[np.ndarray] = []
         self.settings, self._prior_notes = validity.suited(settings, measurement)
+        # Not a method: a cycle through the solver would keep its tensors until the next garbage collection.
+        self._checkpoint = partial(_raise_if, should_stop)
+        self._solver: Solver | None = None
+        self._carried: Tensor | None = None  # the estimate between two solvers
         with self._timed():
-            self._engine = self._new_engine(self.settings, scale)
+            out_of_memory.check_room(measurement, self.settings)
+            self._workspace = self._prepare(devices.choose_device(self.settings.device), scale)
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return self._engine.shape
+        return self._workspace.problem.operator.shape
 
     @property
     def geometry(self) -> Geometry:
@@ -62,11 +75,11 @@ class Reconstruction:
     @property
     def scale(self) -> float:
         """How bright the scene is, at any q. Runs that share it give sigma2 the same meaning."""
-        return self._engine.scale
+        return self._workspace.scale
 
     @property
     def device_name(self) -> str:
-        return self._engine.device.name
+        return self._workspace.device.name
 
     @property
     def return_floor(self) -> float:
@@ -75,31 +88,31 @@ class Reconstruction:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        notes = [*self.measurement.notes, *self._engine.device.notes, *self._prior_notes]
-        if self._engine.is_empty:
+        notes = [*self.measurement.notes, *self._workspace.device.notes, *self._prior_notes]
+        if self._workspace.is_empty:
             notes.append(validity.NOISE_ALONE)
         else:
             notes += validity.before_solving(self.settings, self.measurement, self._relative_noise)
-        if self._unit != self._engine.unit:
+        if self._unit != self._workspace.unit:
             notes.append(
-                f"Reflectivity is in units of {self._engine.unit:.3g}, as float32 cannot hold it in the input's own."
+                f"Reflectivity is in units of {self._workspace.unit:.3g}, as float32 cannot hold it in the input's own."
             )
         return tuple(notes)
 
     @property
     def finished(self) -> bool:
-        return self._started and self.remaining_iterations == 0
+        return self.started and self.remaining_iterations == 0
 
     @property
     def remaining_iterations(self) -> int:
         """An estimate, from how fast the convergence error is falling."""
         errors = [row.convergence_error for row in self.history[self._changed_at :]]
         ceiling, tolerance = max(0, self.settings.iterations - len(errors)), self.settings.tolerance
-        if not self._engine.solves:
+        if not self._solves:
             return 0
         if tolerance == 0:
             return ceiling
-        if needed := max(SETTLING - len(errors), self._engine.passes_left, 0):
+        if needed := max(SETTLING - len(errors), self._workspace.prior.passes_left, 0):
             return min(ceiling, needed) if self.settings.prior == "guided" else ceiling
         if errors[-1] <= tolerance:
             return 0
@@ -107,24 +120,26 @@ class Reconstruction:
         return min(ceiling, math.ceil(math.log(errors[-1] / tolerance) / max(fall, 1e-6)))
 
     def speckle_average(self) -> np.ndarray:
-        return self._export(self._engine.problem.average)
+        return self._export(self._workspace.problem.average)
 
     def volume(self) -> np.ndarray:
         """A copy of the present estimate."""
-        return self._export(self._engine.estimate())
+        return self._export(self._estimate())
 
     def start(self) -> None:
         """Form the first guess, if that is still to do."""
-        if not self._started:
+        if self._solves and not self.started:
             with self._timed():
-                self._engine.start()
-            self._started = True
+                self._retrying(self._ready_solver)
+        self.started = True
 
     def step(self) -> Progress:
         self.start()
         tuning = self.settings.sigma2, self.settings.rho, self.settings.strength
-        with self._timed():
-            error, residual = self._engine.step(*tuning)
+        error, residual = 0.0, 0.0
+        if self._solves:
+            with self._timed():  # these two numbers are an iteration's one transfer from the device
+                error, residual = self._retrying(lambda: self._ready_solver().step(*tuning).tolist())
         if not math.isfinite(error):
             raise ClampError("The iteration diverged. Lower sigma2 or rho, and reconstruct again.")
         self._halves = []
@@ -145,17 +160,20 @@ class Reconstruction:
         restart = "restart" in old.changed_stages(new)
         if restart:
             with self._timed():
-                engine = self._new_engine(new, self.scale)
-                if self._started:
-                    engine.start(self._engine.estimate().cpu().numpy() if self._engine.solves else None)
-            self._engine, self._halves = engine, []
+                fresh = self._sibling(self.measurement, settings)  # apart, so that a failure changes nothing here
+                if self.started:
+                    if self._solves and fresh._solves:
+                        fresh._carried = regridded(self._estimate(), fresh.shape)
+                    fresh.start()
+            self._workspace, self._solver, self._carried, self._halves = fresh._workspace, fresh._solver, None, []
         if restart or (old.sigma2, old.rho, old.strength) != (new.sigma2, new.rho, new.strength):
             self._changed_at = len(self.history)
-        self.settings, self._prior_notes = new, notes
+        self.requested, self.settings, self._prior_notes = settings, new, notes
 
     def result(self, confidence: bool | None = None) -> Result:
         """What there is so far. `confidence` overrules the setting of that name."""
-        volume, (misfit, brightness) = self.volume(), self._engine.fit()
+        volume = self.volume()
+        misfit, brightness = self._retrying(lambda: diagnosis.fit(self._workspace.problem, self._estimate()))
         level = return_level(volume, self.settings.threshold, self.return_floor)
         notes = [*self.notes, *validity.after_solving(self.settings, volume, misfit, brightness)]
         agreement = None
@@ -177,7 +195,7 @@ class Reconstruction:
             pupil=self.measurement.pupil,
             noise_variance=self.measurement.noise_variance,
             return_floor=self.return_floor,
-            noise_floor=self.return_floor / self._engine.problem.alpha,
+            noise_floor=self.return_floor / self._workspace.problem.alpha,
             misfit=misfit,
             confidence_map=agreement,
             seconds=self.seconds,
@@ -193,36 +211,60 @@ class Reconstruction:
     def _half_volumes(self) -> tuple[np.ndarray, np.ndarray]:
         # First and second halves, not odd and even: neighbouring looks are the likeliest to share speckle.
         for samples in np.array_split(self.measurement.samples, 2)[len(self._halves) :]:
-            half = replace(self.measurement, samples=samples)
-            run = Reconstruction(
-                half, self.settings, self.scale, self._should_stop, self._custom_prior, gate_noise=self._gate_noise
-            )
+            run = self._sibling(replace(self.measurement, samples=samples), self.settings)
             run.run()
             self._halves.append(run.volume())
         return self._halves[0], self._halves[1]
 
-    def _new_engine(self, settings: Settings, scale: float | None) -> Engine:
-        measurement, should_stop = self.measurement, self._should_stop
+    def _sibling(self, measurement: Measurement, settings: Settings) -> "Reconstruction":
+        return Reconstruction(
+            measurement, settings, self.scale, self._should_stop, self._custom_prior, gate_noise=self._gate_noise
+        )
 
-        # Not a method: a cycle through the engine would keep its tensors until the next garbage collection.
-        def checkpoint() -> None:
-            if should_stop():
-                raise InterruptedRunError("The run was stopped.")
+    def _prepare(self, device: devices.Device, scale: float | None) -> Workspace:
+        return prepare(
+            self.measurement, self.settings, device, scale, self._checkpoint, self._custom_prior, self._gate_noise
+        )
 
-        # Stated as a crop of the camera frame, so that a smaller crop is suggested in the camera's own pixels.
-        top, _, left, _ = settings.crop or (0, 0, 0, 0)
-        bottom, right = top + measurement.frame_shape[0], left + measurement.frame_shape[1]
-        job = settings.replace(crop=(top, bottom, left, right), skip_looks=())
-        check_fits((*measurement.samples.shape[:2], bottom, right), 0, job, measurement.pupil.radius, measurement.name)
-        return Engine(measurement, settings, scale, checkpoint, self._custom_prior, self._gate_noise)
+    def _ready_solver(self) -> Solver:
+        if self._solver is None:
+            self._solver = build_solver(self._workspace.prior, self.settings, self._carried, self._checkpoint)
+            self._carried = None
+        return self._solver
+
+    @torch.no_grad()
+    def _retrying(self, work: Callable[[], T]) -> T:
+        while (done := out_of_memory.unless_full(work)) is None:
+            full = self._workspace.device
+            if not out_of_memory.take_fewer_looks(self._solver, self._workspace.problem.looks):
+                cpu = out_of_memory.cpu_instead(full, self.shape)
+                if self._solver is not None:
+                    self._carried, self._solver = self._solver.estimate.cpu(), None
+                devices.release(full.torch)
+                self._workspace = self._prepare(cpu, self.scale)
+            devices.release(full.torch)
+        return done
+
+    def _estimate(self) -> Tensor:
+        average = self._workspace.problem.average
+        if self._solver is not None:
+            return self._solver.estimate
+        if self._carried is not None:
+            return self._carried.to(average.device)
+        return torch.zeros_like(average) if self._workspace.is_empty else average
+
+    @property
+    def _solves(self) -> bool:
+        """False where the answer needs no iteration."""
+        return self.settings.method != "speckle-average" and not self._workspace.is_empty
 
     @property
     def _unit(self) -> float:
-        return self._engine.unit if FLOAT32_RANGE[0] < self._engine.unit < FLOAT32_RANGE[1] else 1.0
+        return self._workspace.unit if FLOAT32_RANGE[0] < self._workspace.unit < FLOAT32_RANGE[1] else 1.0
 
     @property
     def _relative_noise(self) -> float:
-        return self.measurement.noise_variance / self._engine.unit
+        return self.measurement.noise_variance / self._workspace.unit
 
     def _export(self, volume: Tensor) -> np.ndarray:
         return (volume * self._unit).cpu().numpy()
@@ -234,3 +276,8 @@ class Reconstruction:
             yield
         finally:
             self.seconds += time.perf_counter() - began
+
+
+def _raise_if(should_stop: Callable[[], bool]) -> None:
+    if should_stop():
+        raise InterruptedRunError("The run was stopped.")

@@ -11,14 +11,14 @@ from napari_clamp.solver.proximal import convex_surrogate_prox
 class Clamp:
     """Seeks the equilibrium F(r + u) = H(r - u) = r of the data agent F and the prior H."""
 
-    def __init__(self, source: EvidenceSource, prior: PriorAgent, start: Tensor) -> None:
-        self.source, self.prior = source, prior
+    def __init__(self, likelihood: EvidenceSource, prior: PriorAgent, start: Tensor) -> None:
+        self.likelihood, self.prior = likelihood, prior
         self.estimate = self.fitted = start
         self.dual = torch.zeros_like(start)
 
     def step(self, sigma2: float, rho: float, strength: float) -> Tensor:
         """One Douglas-Rachford step. Returns the convergence error and the mu-residual, still on the device."""
-        evidence = self.source(self.prior.anchor(self.estimate, self.fitted) + self.prior.floor)
+        evidence = self.likelihood(self.prior.anchor(self.estimate, self.fitted) + self.prior.floor)
         before = self.prior.learn(evidence, self.estimate)
         fitted = self._data_agent(before + self.dual, evidence, sigma2)
         relaxed = torch.lerp(before, fitted, 2 * rho)

@@ -81,12 +81,13 @@ def build_prior(problem: Problem, settings: Settings, custom: VolumeFilter | Non
 def build_solver(prior: PriorAgent, settings: Any, start: Tensor | None, checkpoint: Checkpoint) -> Solver:
     """`settings` are resolved. With no `start`, the method takes its own."""
     problem = prior.problem
+    start = None if start is None else start.to(problem.samples.device)
     if settings.method == "clamp-paper":
         return PrintedClamp(problem, prior, start, settings.aperture, settings.proximal == "cubic", checkpoint)
     if start is None:
         start = prior.first_guess()
     if not settings.aperture:
         return Clamp(ApertureFreeEvidence(problem), prior, start)
-    source = ProbedEvidence(problem, settings.probes, settings.seed, checkpoint)
-    source.looks_at_once = looks_that_fit(problem.samples.device, problem.operator.voxels)
-    return Clamp(source, prior, start)
+    likelihood = ProbedEvidence(problem, settings.probes, settings.seed, checkpoint)
+    likelihood.looks_at_once = looks_that_fit(problem.samples.device, problem.operator.voxels)
+    return Clamp(likelihood, prior, start)

@@ -46,6 +46,12 @@ class Request:
     attempt: int = 0  # raised to start afresh
     generation: int = 0  # raised to interrupt the work in hand and disown what it publishes
 
+    def shares_measurement(self, other: "Request") -> bool:
+        """Whether both are about the same data, demodulated in the same way."""
+        if self.recording is not other.recording or self.restored is not other.restored:
+            return False
+        return self.recording is None or "measure" not in self.settings.changed_stages(other.settings)
+
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:

@@ -1,13 +1,20 @@
 """The one thread that owns the solver. It knows nothing of Qt."""
 
 import atexit
+import sys
 import threading
 import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from napari_clamp.errors import ClampError, InterruptedRunError
 from napari_clamp.pipeline import failures
-from napari_clamp.viewer.session.engine import Engine
-from napari_clamp.viewer.session.state import Report, Request
+from napari_clamp.viewer.session import snapshots
+from napari_clamp.viewer.session.state import Report, Request, Snapshot, Tile
+
+if TYPE_CHECKING:
+    from napari_clamp.pipeline.reconstruction import Reconstruction
 
 QUIT_WAIT_SECONDS = 2.0
 WINDOWS_DLL_FAILURE = 1114
@@ -20,14 +27,22 @@ def explain(error: BaseException) -> str:
     return failures.explain(error)
 
 
+def release_device_memory() -> None:
+    cuda = getattr(sys.modules.get("torch"), "cuda", None)
+    if cuda is not None and hasattr(cuda, "empty_cache"):  # another thread may still be importing it
+        cuda.empty_cache()
+
+
 class Worker:
-    """Brings an Engine into line with the newest request, a small piece of work at a time."""
+    """Works on the newest request, and leaves it for a newer one between any two snapshots."""
 
     def __init__(self) -> None:
         self._changed = threading.Condition()
         self._wanted = self._in_hand = Request()
         self._report: Report | None = None
         self._closed = self._resting = False
+        self._steps = 0  # single steps taken in this generation
+        self._forget()
         self._thread = threading.Thread(target=self._serve, name="napari-clamp worker", daemon=True)
         # Python aborts if it shuts down under a thread that is inside torch.
         atexit.register(self._quit)
@@ -63,31 +78,106 @@ class Worker:
         return self._closed or self._wanted.generation != self._in_hand.generation
 
     def _serve(self) -> None:
-        engine = Engine(self._should_stop)
-        settled = False
-        while True:
-            with self._changed:
-                while settled and self._wanted is self._in_hand and not self._closed:
-                    self._resting = True
-                    self._changed.wait()
-                self._resting = False
-                if self._closed:
-                    break
-                request = self._in_hand = self._wanted
-            error = ""
-            try:
-                settled = not engine.advance(request)
-            except InterruptedRunError:
-                settled = False
-            except Exception as failure:
-                settled, error = True, explain(failure)
-                engine.recover(request, keep_solver=isinstance(failure, ClampError))
-            with self._changed:
-                self._report = Report(request, engine.snapshot, time.perf_counter(), settled, error)
-            if settled:
-                engine.release_device_memory()
-        engine.forget()
-        engine.release_device_memory()
+        while self._take_up_request():
+            self._answer(self._in_hand)
+        self._forget()
+        release_device_memory()
         self._wanted = self._in_hand = Request()
         self._report = None
         atexit.unregister(self._quit)
+
+    def _take_up_request(self) -> bool:
+        """Wait for a new request, and drop what it has outdated. False once closed."""
+        with self._changed:
+            self._resting = True
+            self._changed.wait_for(lambda: self._closed or self._wanted is not self._in_hand)
+            old, new = self._in_hand, self._wanted
+            self._in_hand, self._resting = new, False
+        if new.generation != old.generation:
+            self._steps = 0
+        if new.sweep is not old.sweep:
+            self._sweep = None
+        if not new.shares_measurement(old):
+            self._forget()
+        if new.region is None and not _carries_on(self._whole, old, new):
+            self._whole = self._run = None
+        elif new.region != old.region or not _carries_on(self._run, old, new):
+            self._run = None
+        return not self._closed
+
+    def _forget(self) -> None:
+        self._snapshot = Snapshot()
+        self._run: Reconstruction | None = None  # the one that the snapshot shows
+        self._whole: Reconstruction | None = None  # the same one, unless that is of a region
+        self._sweep: Iterator[tuple[Tile, ...]] | None = None
+
+    def _answer(self, request: Request) -> None:
+        error = ""
+        try:
+            for snapshot in self._work(request):
+                with self._changed:
+                    self._snapshot, self._report = snapshot, Report(request, snapshot, time.perf_counter())
+                    if self._closed or self._wanted is not request:
+                        return
+        except InterruptedRunError:
+            return
+        except Exception as failure:
+            error, self._steps, self._sweep = explain(failure), request.steps, iter(())
+            if not isinstance(failure, ClampError):  # pictures stay, but a solver in an unknown state must go
+                self._whole = self._run = None
+                self._snapshot = replace(self._snapshot, result=None)
+        with self._changed:
+            self._report = Report(request, self._snapshot, time.perf_counter(), settled=True, error=error)
+        release_device_memory()
+
+    def _work(self, request: Request) -> Iterator[Snapshot]:
+        """All that the request still needs, with a snapshot after each piece."""
+        if request.restored is not None:
+            yield snapshots.of_result(self._snapshot, request.restored, request)
+            return
+        from napari_clamp.pipeline.measurement import mean_spectrum, measure
+        from napari_clamp.viewer.session import runs  # loads torch, while the user picks a file
+
+        if (recording := request.recording) is None:
+            return
+        if self._snapshot.spectrum is None:
+            yield Snapshot(spectrum=mean_spectrum(recording, request.settings), notes=recording.notes)
+        if (measurement := self._snapshot.measurement) is None:
+            measurement = measure(recording, request.settings)
+            yield replace(self._snapshot, measurement=measurement, notes=measurement.notes)
+
+        whole = self._whole = self._whole or runs.begin(measurement, request, self._should_stop)
+        run = self._run or (runs.begin(measurement, request, self._should_stop, whole) if request.region else whole)
+        yield from self._show(run, whole, request)
+
+        self._sweep = self._sweep or runs.sweep(whole, request, self._should_stop)
+        for tiles in self._sweep:
+            yield replace(self._snapshot, tiles=tiles)
+        while self._steps < request.steps or (request.running and not run.finished):
+            if self._should_stop():
+                raise InterruptedRunError("Stopped.")
+            (run.step if run.started else run.start)()
+            self._steps = min(self._steps + 1, request.steps)
+            yield snapshots.after_step(self._snapshot, run, request)
+        if run is whole and run.started:
+            self._snapshot = snapshots.with_result(self._snapshot, run, request)
+
+    def _show(self, run: "Reconstruction", whole: "Reconstruction", request: Request) -> Iterator[Snapshot]:
+        """Take up changed settings, and show any new picture before the solver has the thread again."""
+        shown = self._snapshot.shown
+        if stages := run.requested.changed_stages(request.settings) - {"view"}:
+            run.retune(request.settings)
+            self._snapshot = replace(self._snapshot, result=None)
+        if run is not self._run or "restart" in stages:
+            self._run, self._snapshot = run, snapshots.of_run(self._snapshot, run, whole, request)
+        self._snapshot = snapshots.redrawn(self._snapshot, run, request)
+        if self._snapshot.shown is not shown:
+            yield self._snapshot
+
+
+def _carries_on(run: "Reconstruction | None", old: Request, new: Request) -> bool:
+    """Whether to retune the run. With no estimate to carry over, or a region on a new grid, it starts afresh."""
+    if run is None or (run.started and new.attempt != old.attempt):
+        return False
+    has_estimate = run.started and (new.region is None or run.requested.q == new.settings.q)
+    return has_estimate or "restart" not in run.requested.changed_stages(new.settings)

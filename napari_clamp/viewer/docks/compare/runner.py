@@ -10,8 +10,7 @@ from napari_clamp.pipeline.compare.comparison import run_in_turn
 from napari_clamp.pipeline.compare.variants import label_of
 from napari_clamp.viewer.docks.compare.tiles import Run
 from napari_clamp.viewer.docks.docking import StopFlag
-from napari_clamp.viewer.session.engine import Engine
-from napari_clamp.viewer.session.worker import explain
+from napari_clamp.viewer.session.worker import explain, release_device_memory
 
 WAIT_SECONDS = 0.05
 
@@ -33,7 +32,7 @@ class Runner:
                 self._make(index, planned)
             except Exception as error:
                 self.outcomes.put(f"{label_of(planned)} failed. {explain(error)}")
-        Engine.release_device_memory()
+        release_device_memory()
 
     def _make(self, index: int, planned: Settings) -> None:
         heading = f"{index + 1} of {len(self.plan)}: {label_of(planned)}"

@@ -1,0 +1,45 @@
+"""The runs that a request asks for: of the whole scene, of a region, or of each value in a sweep. It loads torch."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from napari_clamp.model import Measurement
+from napari_clamp.optics import region
+from napari_clamp.pipeline.measurement import measure
+from napari_clamp.pipeline.reconstruction import Reconstruction
+from napari_clamp.viewer.session.snapshots import picture_of
+from napari_clamp.viewer.session.state import Request, Tile
+
+
+ShouldStop = Callable[[], bool]
+
+
+def begin(
+    measurement: Measurement, request: Request, should_stop: ShouldStop, whole: Reconstruction | None = None
+) -> Reconstruction:
+    """Given the `whole` scene's run, one of the request's region. They share a scale, so settings mean the same."""
+    if whole is None or request.region is None:
+        return Reconstruction(measurement, request.settings, None, should_stop)
+    return Reconstruction(region(measurement, request.region), request.settings, whole.scale, should_stop)
+
+
+def sweep(whole: Reconstruction, request: Request, should_stop: ShouldStop) -> Iterator[tuple[Tile, ...]]:
+    """The tiles so far, after each step of each run."""
+    if request.sweep is None or request.recording is None:
+        return
+    name = request.sweep.name
+    done: tuple[Tile, ...] = ()
+    yield done
+    for settings in request.sweep.variants:
+        variant = replace(request, settings=settings, cloud=False)
+        scene = whole.measurement if variant.shares_measurement(request) else measure(request.recording, settings)
+        run = begin(scene, variant, should_stop, whole)
+        while not run.finished:
+            (run.step if run.started else run.start)()
+            # A tile shows only the maps, and many volumes would fill the memory.
+            picture = replace(picture_of(run, run.volume(), scene, variant), volume=np.empty((0, 0, 0)))
+            tile = Tile(name, getattr(settings, name), picture)
+            yield (*done, tile)
+        done = (*done, tile)
