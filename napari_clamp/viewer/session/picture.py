@@ -31,11 +31,8 @@ class Picture:
     bright: float
     cloud: Cloud | None
 
-    def suits(self, threshold: float, cloud: bool) -> bool:
-        return threshold == self.threshold and (self.cloud is not None or not cloud)
-
     def redrawn(self, threshold: float, cloud: bool) -> "Picture":
-        if self.suits(threshold, cloud):
+        if threshold == self.threshold and (self.cloud is not None or not cloud):
             return self
         return draw(self.volume, self.geometry, self.floor, threshold, cloud, self.origin)
 

@@ -12,7 +12,6 @@ from napari_clamp.pipeline.reconstruction import Reconstruction
 from napari_clamp.viewer.session.snapshots import picture_of
 from napari_clamp.viewer.session.state import Request, Tile
 
-
 ShouldStop = Callable[[], bool]
 
 

@@ -14,9 +14,10 @@ if TYPE_CHECKING:
 
 
 def of_result(old: Snapshot, result: Result, request: Request) -> Snapshot:
-    if old.picture is not None and old.picture.suits(request.settings.threshold, request.cloud):
+    view = request.settings.threshold, request.cloud
+    picture = old.picture or draw(result.volume, result.geometry, result.return_floor, *view)
+    if (picture := picture.redrawn(*view)) is old.picture:
         return old
-    picture = draw(result.volume, result.geometry, result.return_floor, request.settings.threshold, request.cloud)
     result = _as_drawn(result, picture)
     return Snapshot(picture=picture, history=result.history, finished=True, result=result, notes=result.notes)
 

@@ -77,6 +77,12 @@ class Worker:
     def _should_stop(self) -> bool:
         return self._closed or self._wanted.generation != self._in_hand.generation
 
+    def _forget(self) -> None:
+        self._snapshot = Snapshot()
+        self._run: Reconstruction | None = None  # the one that the snapshot shows
+        self._whole: Reconstruction | None = None  # the same one, unless that is of a region
+        self._sweep: Iterator[tuple[Tile, ...]] | None = None
+
     def _serve(self) -> None:
         while self._take_up_request():
             self._answer(self._in_hand)
@@ -104,12 +110,6 @@ class Worker:
         elif new.region != old.region or not _carries_on(self._run, old, new):
             self._run = None
         return not self._closed
-
-    def _forget(self) -> None:
-        self._snapshot = Snapshot()
-        self._run: Reconstruction | None = None  # the one that the snapshot shows
-        self._whole: Reconstruction | None = None  # the same one, unless that is of a region
-        self._sweep: Iterator[tuple[Tile, ...]] | None = None
 
     def _answer(self, request: Request) -> None:
         error = ""
