@@ -7,7 +7,7 @@ from functools import partial
 import torch
 
 from napari_clamp.analysis import resample
-from napari_clamp.config.settings import Settings
+from napari_clamp.config.settings import ResolvedSettings
 from napari_clamp.model import Measurement
 from napari_clamp.optics import volume_shape
 from napari_clamp.pipeline.out_of_memory import cpu_instead, unless_full
@@ -32,14 +32,14 @@ class Workspace:
 @torch.no_grad()
 def prepare(
     measurement: Measurement,
-    settings: Settings,
+    settings: ResolvedSettings,
     device: devices.Device,
     scale: float | None,
     checkpoint: Checkpoint,
     custom_prior: VolumeFilter | None,
     gate_noise: bool,
 ) -> Workspace:
-    """On this device or, if that is too small, on the CPU. `settings` are resolved."""
+    """On this device or, if that is too small, on the CPU."""
     shape = volume_shape(measurement, settings.q)
 
     def on(device: devices.Device) -> Workspace:

@@ -54,7 +54,7 @@ class ClosedFormMean:
         return (share * self.intensity).add_(self.noise).mul_(share)
 
 
-class PrintedClamp:
+class PaperClamp:
     """The looks share half of the weight, and the prior has the other half."""
 
     def __init__(

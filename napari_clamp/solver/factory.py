@@ -1,21 +1,21 @@
 """Puts a solver together from a measurement and the settings."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from napari_clamp.config.settings import Settings
+from napari_clamp.config.settings import ResolvedSettings
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement
 from napari_clamp.networks.weight_files import NETWORKS, load_network
 from napari_clamp.optics.operator import LidarOperator
 from napari_clamp.resources.devices import looks_that_fit
 from napari_clamp.solver.clamp import Clamp
-from napari_clamp.solver.clamp_paper import PrintedClamp
-from napari_clamp.solver.likelihood import ApertureFreeEvidence, ProbedEvidence
+from napari_clamp.solver.clamp_paper import PaperClamp
+from napari_clamp.solver.likelihood import ApertureFreeLikelihood, ProbedLikelihood
 from napari_clamp.solver.priors.base import PriorAgent
 from napari_clamp.solver.priors.denoiser import ApertureFreeDenoiserPrior, DenoiserPrior
 from napari_clamp.solver.priors.guided import FirstPassPrior, GuidedPrior
@@ -62,8 +62,8 @@ def pose_problem(
     return problem, amplitude**2
 
 
-def build_prior(problem: Problem, settings: Settings, custom: VolumeFilter | None = None) -> PriorAgent:
-    name = str(settings.prior)
+def build_prior(problem: Problem, settings: ResolvedSettings, custom: VolumeFilter | None = None) -> PriorAgent:
+    name = settings.prior
     if name == "custom":
         if custom is None:
             raise InputError("These settings were made with a prior written in Python. Pass it again, or pick another.")
@@ -78,16 +78,16 @@ def build_prior(problem: Problem, settings: Settings, custom: VolumeFilter | Non
     return PRIORS[name](problem, network)
 
 
-def build_solver(prior: PriorAgent, settings: Any, start: Tensor | None, checkpoint: Checkpoint) -> Solver:
-    """`settings` are resolved. With no `start`, the method takes its own."""
+def build_solver(prior: PriorAgent, settings: ResolvedSettings, start: Tensor | None, checkpoint: Checkpoint) -> Solver:
+    """With no `start`, the method takes its own."""
     problem = prior.problem
     start = None if start is None else start.to(problem.samples.device)
     if settings.method == "clamp-paper":
-        return PrintedClamp(problem, prior, start, settings.aperture, settings.proximal == "cubic", checkpoint)
+        return PaperClamp(problem, prior, start, settings.aperture, settings.proximal == "cubic", checkpoint)
     if start is None:
         start = prior.first_guess()
     if not settings.aperture:
-        return Clamp(ApertureFreeEvidence(problem), prior, start)
-    likelihood = ProbedEvidence(problem, settings.probes, settings.seed, checkpoint)
+        return Clamp(ApertureFreeLikelihood(problem), prior, start)
+    likelihood = ProbedLikelihood(problem, settings.probes, settings.seed, checkpoint)
     likelihood.looks_at_once = looks_that_fit(problem.samples.device, problem.operator.voxels)
     return Clamp(likelihood, prior, start)

@@ -24,17 +24,17 @@ from napari_clamp.solver.slabs import Slab, cut, doubled, pairs, unpaired
 TINY = 1e-30
 
 
-class Evidence(NamedTuple):
+class LikelihoodTerms(NamedTuple):
     d: Tensor
     e: Tensor
     s: Tensor
     mu_residual: Tensor
 
 
-class EvidenceSource(Protocol):
+class Likelihood(Protocol):
     looks_at_once: int
 
-    def __call__(self, d: Tensor) -> Evidence: ...
+    def __call__(self, d: Tensor) -> LikelihoodTerms: ...
 
 
 class _Covariance:
@@ -65,7 +65,7 @@ class _Covariance:
         return self._transforms[key]
 
 
-class ProbedEvidence:
+class ProbedLikelihood:
     """Keeps u = S⁻¹ y for each look, and refines it by warm-started conjugate gradients in the pupil.
 
     Probes are synthetic looks, A(√d g) + noise, whose covariance is S: their e estimates s.
@@ -90,7 +90,7 @@ class ProbedEvidence:
         self.keeps = 8 * len(self.u) * shape.numel() <= KEPT_BYTES
         self.kept: dict[tuple[int, int], dict[Slab, Tensor]] = {}
 
-    def __call__(self, d: Tensor) -> Evidence:
+    def __call__(self, d: Tensor) -> LikelihoodTerms:
         problem, covariance = self.problem, _Covariance(self.problem, d)
         if any(stop - start > self.looks_at_once for start, stop in self.kept):
             self.kept.clear()
@@ -103,7 +103,7 @@ class ProbedEvidence:
         else:
             s = problem.alpha / (problem.alpha * d + problem.noise)
         self.cold = False
-        return Evidence(d, e, s, residual)
+        return LikelihoodTerms(d, e, s, residual)
 
     def _mean_square(
         self, first: int, samples: Tensor, covariance: _Covariance, amplitudes: dict[Slab, Tensor]
@@ -167,13 +167,13 @@ def _total(products: Tensor) -> Tensor:
     return products.sum(VOLUME_AXES, keepdim=True)
 
 
-class ApertureFreeEvidence:
+class ApertureFreeLikelihood:
     """With no aperture A is unitary, S is diagonal, and nothing needs solving."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.looks_at_once = 1
 
-    def __call__(self, d: Tensor) -> Evidence:
+    def __call__(self, d: Tensor) -> LikelihoodTerms:
         s = 1 / (d + self.problem.noise)
-        return Evidence(d, self.problem.average * s * s, s, torch.zeros((), device=d.device))
+        return LikelihoodTerms(d, self.problem.average * s * s, s, torch.zeros((), device=d.device))

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from napari_clamp.optics.operator import LidarOperator
 from napari_clamp.solver.problem import Problem
-from napari_clamp.training.canvas import FINE, Canvas, Sheet
+from napari_clamp.training.patch import FINE, Patch, Sheet
 from napari_clamp.training.scenes import SceneMaker
 
 Shape = tuple[int, int, int]
@@ -27,7 +27,7 @@ class Batch(NamedTuple):
 
 def draw_scenes(maker: SceneMaker, rng: np.random.Generator) -> tuple[list[list[Sheet]], Shape]:
     count, shape = LAYOUTS[rng.choice(len(LAYOUTS), p=LAYOUT_SHARES)]
-    scenes = [maker(Canvas(shape[1], shape[2], rng)) for _ in range(count)]
+    scenes = [maker(Patch(shape[1], shape[2], rng)) for _ in range(count)]
     # A level surface often lies exactly on the grid in simulations, and hardly ever by chance.
     offsets = np.where(rng.random(count) < 0.1, rng.integers(16, size=count) / 2, rng.uniform(0, 8, count))
     signs = np.where(rng.random(count) < MIRRORED, -1, 1)

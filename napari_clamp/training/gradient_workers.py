@@ -16,21 +16,21 @@ import torch
 from torch import Tensor
 
 from napari_clamp.networks.unet import UNet
-from napari_clamp.training.losses import Lessons
+from napari_clamp.training.losses import Objective
 from napari_clamp.training.scenes import SceneMaker
 
 COPIES = 2
 
 
-class Learners:
-    def __init__(self, network: UNet, lessons: Lessons, maker: SceneMaker, seed: tuple[int, int]) -> None:
+class GradientWorkers:
+    def __init__(self, network: UNet, objective: Objective, maker: SceneMaker, seed: tuple[int, int]) -> None:
         self._network, self._threads = network, torch.get_num_threads()
         self._share = max(1, self._threads // COPIES)
         self._pool = ThreadPoolExecutor(COPIES, initializer=torch.set_num_threads, initargs=(self._share,))
         self._turns: deque[tuple[UNet, Iterator[Tensor], Future[float]]] = deque()
         for index in range(COPIES):
-            learner = copy.deepcopy(network)
-            self._start(learner, lessons(learner, maker, np.random.default_rng([*seed, index])))
+            replica = copy.deepcopy(network)
+            self._start(replica, objective(replica, maker, np.random.default_rng([*seed, index])))
 
     def __enter__(self) -> Self:
         torch.set_num_threads(self._share)
@@ -43,16 +43,16 @@ class Learners:
     @contextmanager
     def next_gradient(self) -> Iterator[float]:
         """Gives the loss, with its gradient set on the network. Afterwards the copy goes on from the new weights."""
-        learner, losses, work = self._turns.popleft()
+        replica, losses, work = self._turns.popleft()
         loss = work.result()
-        for shared, own in zip(self._network.parameters(), learner.parameters(), strict=True):
+        for shared, own in zip(self._network.parameters(), replica.parameters(), strict=True):
             shared.grad, own.grad = own.grad, None
         yield loss
-        learner.load_state_dict(self._network.state_dict())
-        self._start(learner, losses)
+        replica.load_state_dict(self._network.state_dict())
+        self._start(replica, losses)
 
-    def _start(self, learner: UNet, losses: Iterator[Tensor]) -> None:
-        self._turns.append((learner, losses, self._pool.submit(_differentiate_next, losses)))
+    def _start(self, replica: UNet, losses: Iterator[Tensor]) -> None:
+        self._turns.append((replica, losses, self._pool.submit(_differentiate_next, losses)))
 
 
 def _differentiate_next(losses: Iterator[Tensor]) -> float:

@@ -1,4 +1,4 @@
-"""What each network is asked to do in one training step, and how it is marked."""
+"""What each network is asked to do in one training step, and the loss that scores it."""
 
 from collections.abc import Callable, Iterator
 
@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 
 from napari_clamp.networks.unet import UNet, from_blocks, to_blocks
-from napari_clamp.solver.likelihood import ProbedEvidence
+from napari_clamp.solver.likelihood import ProbedLikelihood
 from napari_clamp.solver.priors.denoiser import NOISE_AT_UNIT_STRENGTH, TRAINED_STRENGTHS, denoise
 from napari_clamp.solver.priors.guided import SHIFTS, GuidedPrior, local_level
 from napari_clamp.training.batches import draw_scenes, record_batch, voxelize
 from napari_clamp.training.scenes import SceneMaker
 
-Lessons = Callable[[UNet, SceneMaker, np.random.Generator], Iterator[Tensor]]  # yields one loss a step
+Objective = Callable[[UNet, SceneMaker, np.random.Generator], Iterator[Tensor]]  # yields one loss a step
 POOL = 16
 HAZE_PENALTY = 0.002
 
@@ -41,18 +41,18 @@ def _one_run(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iter
     """The loss of each pass of one reconstruction. No gradient flows from a pass to the one before."""
     problem, truth = record_batch(maker, rng)
     prior = _InTraining(problem, network)
-    source = ProbedEvidence(problem, probes=0, seed=0)  # the network reads e, and not s
+    likelihood = ProbedLikelihood(problem, probes=0, seed=0)  # the network reads e, and not s
     # Dim surfaces count for more, and glints for less. The weight depends on the input alone, so adds no bias.
     average = to_blocks(problem.average)
     weight = from_blocks((1 / (0.15 + local_level(average))).expand_as(average), truth.shape)
     while prior.passes_left:
-        evidence = source(prior.prediction + prior.floor) if prior.passes else None
+        terms = likelihood(prior.prediction + prior.floor) if prior.passes else None
         with torch.enable_grad():
-            loss = _loss(prior.refresh(evidence, SHIFTS[prior.passes]), truth, weight)
+            loss = _loss(prior.refresh(terms, SHIFTS[prior.passes]), truth, weight)
         yield loss
 
 
-def guided_lessons(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
+def guided_losses(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
     """Trains on the solver's own iterates. A pool of runs in progress keeps successive steps unrelated."""
     pool = [_one_run(network, maker, rng) for _ in range(POOL)]
     while True:
@@ -64,7 +64,7 @@ def guided_lessons(network: UNet, maker: SceneMaker, rng: np.random.Generator) -
             yield loss
 
 
-def denoiser_lessons(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
+def denoiser_losses(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
     generator = torch.Generator().manual_seed(int(rng.integers(2**62)))
     while True:
         scenes, shape = draw_scenes(maker, rng)

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_clamp.errors import InputError
 from napari_clamp.simulation import MESH_SUFFIXES, load_mesh, render_mesh
-from napari_clamp.training.canvas import FINE, Canvas, Sheet
+from napari_clamp.training.patch import FINE, Patch, Sheet
 from napari_clamp.training.scenes import random_scene
 
 VIEWS = 200
@@ -34,11 +34,11 @@ class MeshScenes:
         if not self.views:
             raise InputError(f"{folder}: none of its meshes has a surface to see.")
 
-    def __call__(self, canvas: Canvas) -> list[Sheet]:
-        if canvas.chance(0.5):
-            return random_scene(canvas)
-        view = self.views[canvas.rng.integers(len(self.views))]
-        size = np.array(canvas.y.shape)
-        centre = canvas.rng.choice(np.argwhere(view.reflectivity > 0))
+    def __call__(self, patch: Patch) -> list[Sheet]:
+        if patch.chance(0.5):
+            return random_scene(patch)
+        view = self.views[patch.rng.integers(len(self.views))]
+        size = np.array(patch.y.shape)
+        centre = patch.rng.choice(np.argwhere(view.reflectivity > 0))
         top, left = np.clip(centre - size // 2, 0, view.depth.shape - size)
         return [Sheet(*(part[top : top + size[0], left : left + size[1]] for part in view))]

@@ -9,11 +9,11 @@ import torch
 from napari_clamp import __version__
 from napari_clamp.errors import InputError
 from napari_clamp.networks.weight_files import NETWORKS, load_network, prefixed, write_tensors
-from napari_clamp.training.losses import Lessons, denoiser_lessons, guided_lessons
+from napari_clamp.training.losses import Objective, denoiser_losses, guided_losses
 from napari_clamp.training.scenes import SceneMaker, random_scene
 from napari_clamp.training.trainer import Trainer
 
-LESSONS: dict[str, Lessons] = {"guided": guided_lessons, "denoiser": denoiser_lessons}
+OBJECTIVES: dict[str, Objective] = {"guided": guided_losses, "denoiser": denoiser_losses}
 STEPS = {"guided": 22000, "denoiser": 4000}
 FINE_TUNING_STEPS = 2000
 Report = Callable[[str, int, int, float], None]  # network, step, steps, loss
@@ -48,7 +48,7 @@ def train(
         network = load_network(name) if meshes else NETWORKS[name]()
         options = f"--network {name} --seed {seed}" + (f" --meshes {meshes.resolve().name}" if meshes else "")
         trainer = Trainer(network, 2e-4 if meshes else 2e-3, checkpoint, options)
-        trainer.run(LESSONS[name], maker, length, seed, functools.partial(_report, report, name, length))
+        trainer.run(OBJECTIVES[name], maker, length, seed, functools.partial(_report, report, name, length))
         tensors |= prefixed(name, {key: value.half() for key, value in trainer.averaged.state_dict().items()})
         notes[name] = f"napari-clamp train {options} --steps {trainer.step}"
     write_tensors(output, tensors, notes)

@@ -9,8 +9,8 @@ import torch
 from napari_clamp.errors import ClampError, InputError
 from napari_clamp.networks.unet import UNet
 from napari_clamp.networks.weight_files import prefixed, read_tensors, under, write_tensors
-from napari_clamp.training.gradient_workers import Learners
-from napari_clamp.training.losses import Lessons
+from napari_clamp.training.gradient_workers import GradientWorkers
+from napari_clamp.training.losses import Objective
 from napari_clamp.training.muon import Muon
 from napari_clamp.training.scenes import SceneMaker
 
@@ -36,12 +36,12 @@ class Trainer:
             self._resume()
 
     def run(
-        self, lessons: Lessons, maker: SceneMaker, steps: int, seed: int, report: Callable[[int, float], None]
+        self, objective: Objective, maker: SceneMaker, steps: int, seed: int, report: Callable[[int, float], None]
     ) -> None:
-        with Learners(self.network, lessons, maker, (seed, self.step)) as learners:
+        with GradientWorkers(self.network, objective, maker, (seed, self.step)) as workers:
             while self.step < steps:
                 rate = self.rate * min((self.step + 1) / WARM_UP, 1, 1.5 * (1 - self.step / steps))
-                with learners.next_gradient() as loss:
+                with workers.next_gradient() as loss:
                     self._descend(rate)
                 self.step += 1
                 if self.step % SAVE_EVERY == 0 or self.step == steps:

@@ -257,14 +257,14 @@ def test_recomputing_the_back_projections_gives_what_keeping_them_does(measureme
 
 
 def run_out_of_memory(monkeypatch, whenever):
-    refine = likelihood.ProbedEvidence._refine
+    refine = likelihood.ProbedLikelihood._refine
 
     def short_of_memory(self, samples, *rest):
         if whenever(len(samples)):
             raise torch.OutOfMemoryError("CUDA out of memory")
         return refine(self, samples, *rest)
 
-    monkeypatch.setattr(likelihood.ProbedEvidence, "_refine", short_of_memory)
+    monkeypatch.setattr(likelihood.ProbedLikelihood, "_refine", short_of_memory)
 
 
 def test_out_of_memory_is_met_with_fewer_looks_at_once(measurement, monkeypatch):

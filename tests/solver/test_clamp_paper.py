@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from napari_clamp.solver.clamp_paper import PrintedClamp
+from napari_clamp.solver.clamp_paper import PaperClamp
 from napari_clamp.solver.priors.simple import CustomPrior
 from tests.solver.dense import NOISE, tiny
 
@@ -64,7 +64,7 @@ def transcription(a, y, alpha, cubic, aperture):
 @pytest.mark.parametrize("cubic", [True, False])
 def test_each_iteration_matches_the_transcription(cubic, aperture):
     problem, a, y, _ = tiny()
-    solver = PrintedClamp(problem, CustomPrior(problem, prior), aperture=aperture, cubic=cubic)
+    solver = PaperClamp(problem, CustomPrior(problem, prior), aperture=aperture, cubic=cubic)
     for estimate, *curves in transcription(a, y, problem.alpha, cubic, aperture):
         np.testing.assert_allclose(solver.step(SIGMA2, RHO, 1.0), curves, rtol=1e-3)
         np.testing.assert_allclose(solver.estimate.ravel(), estimate, rtol=1e-3, atol=1e-6)

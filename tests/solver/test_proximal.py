@@ -46,6 +46,6 @@ def test_the_papers_cubic_root_is_the_global_minimum(sigma2):
     np.testing.assert_allclose(em_surrogate_prox(*as_tensors(v, b), sigma2), expected, rtol=1e-3)
 
 
-def test_a_voxel_with_no_evidence_stays_finite():
+def test_a_voxel_with_no_signal_stays_finite():
     found = convex_surrogate_prox(torch.tensor([-1.0, 0.0, 1.0]), torch.zeros(3), torch.zeros(3), 0.01)
     np.testing.assert_allclose(found, [0, 0, 1], atol=1e-6)

@@ -25,7 +25,7 @@ def course(looks_at_once):
     aperture = torch.rand(5, 4, 5, generator=torch.Generator().manual_seed(1)) < 0.8
     samples = torch.randn(3, 5, 4, 5, dtype=torch.complex64, generator=torch.Generator().manual_seed(2)) * aperture
     problem = Problem.create(samples, LidarOperator(aperture, SHAPE), torch.full((1, 1, 1), 0.01), 0.09)
-    source = likelihood.ProbedEvidence(problem, probes=2, seed=0)
+    source = likelihood.ProbedLikelihood(problem, probes=2, seed=0)
     source.looks_at_once = looks_at_once
     return [source(d) for d in guesses()]
 

@@ -7,8 +7,8 @@ import napari_clamp as clamp
 from napari_clamp.networks import weight_files
 from napari_clamp.optics.operator import LidarOperator, power
 from napari_clamp.training import batches, losses, scenes, train, trainer
-from napari_clamp.training.canvas import Canvas, Sheet
 from napari_clamp.training.muon import Muon
+from napari_clamp.training.patch import Patch, Sheet
 
 
 @pytest.fixture(autouse=True)
@@ -20,7 +20,7 @@ def small_batches(monkeypatch):
 @pytest.mark.parametrize("kind", scenes.SHARES, ids=lambda kind: kind.__name__)
 def test_every_kind_of_scene_is_finite_and_lit(kind):
     rng = np.random.default_rng(0)
-    volumes = torch.stack([batches.voxelize(kind(Canvas(32, 32, rng)), (32, 32, 32)) for _ in range(10)])
+    volumes = torch.stack([batches.voxelize(kind(Patch(32, 32, rng)), (32, 32, 32)) for _ in range(10)])
     assert volumes.isfinite().all()
     assert volumes.min() > -1e-6
     assert bool(volumes.any()) == (kind is not scenes.nothing)

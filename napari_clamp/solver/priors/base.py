@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from torch import Tensor
 
-from napari_clamp.solver.likelihood import Evidence
+from napari_clamp.solver.likelihood import LikelihoodTerms
 from napari_clamp.solver.problem import Problem
 
 
@@ -29,8 +29,8 @@ class PriorAgent(ABC):
         """Where the likelihood's next surrogate is formed. The paper takes the data agent's last output."""
         return data_output
 
-    def learn(self, evidence: Evidence, estimate: Tensor) -> Tensor:
-        """Form the prior afresh from the evidence, and return the estimate, moved as far as the prior has."""
+    def learn(self, terms: LikelihoodTerms, estimate: Tensor) -> Tensor:
+        """Form the prior afresh from the likelihood, and return the estimate, moved as far as the prior has."""
         return estimate
 
     def confined(self, voxelwise: Callable[..., Tensor], *volumes: Tensor) -> Tensor:

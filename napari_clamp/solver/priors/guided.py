@@ -10,7 +10,7 @@ from torch import Tensor
 from napari_clamp.networks.architectures import PASSES
 from napari_clamp.networks.precision import network_dtype
 from napari_clamp.networks.unet import UNet, from_blocks, to_blocks
-from napari_clamp.solver.likelihood import Evidence
+from napari_clamp.solver.likelihood import LikelihoodTerms
 from napari_clamp.solver.priors.base import PriorAgent
 from napari_clamp.solver.problem import Problem
 
@@ -24,7 +24,7 @@ Shift = tuple[int, int, int]
 class GuidedPrior(PriorAgent):
     """H(w) = max(0, (v w + strength N) / (v + strength)), with N the prediction and v = min(1, N / FAINT).
 
-    For PASSES iterations the network improves N from the evidence formed at N itself, and then N is held
+    For PASSES iterations the network improves N from the likelihood's terms at N itself, and then N is held
     at the mean of its last few. Left to go on, it drifts from its best. Since N never sees sigma2, rho or
     the strength, retuning those reaches the same equilibrium as a fresh run.
     """
@@ -65,11 +65,11 @@ class GuidedPrior(PriorAgent):
         allowed = prediction.flatten().nonzero()[:, 0]
         return torch.zeros_like(prediction).put_(allowed, voxelwise(*(volume.take(allowed) for volume in volumes)))
 
-    def learn(self, evidence: Evidence, estimate: Tensor) -> Tensor:
+    def learn(self, terms: LikelihoodTerms, estimate: Tensor) -> Tensor:
         if not self.passes_left:
             return estimate
         before = self.prediction
-        self.refresh(evidence, SHIFTS[self.passes])
+        self.refresh(terms, SHIFTS[self.passes])
         if self.passes_left < AVERAGED:
             self._mean = mean = self.prediction / AVERAGED + self._mean
             if not self.passes_left:
@@ -81,13 +81,13 @@ class GuidedPrior(PriorAgent):
         freedom = (self.prediction / FAINT).clamp_(max=1)
         return torch.lerp(self.prediction, w, freedom.div_(freedom + strength)).clamp_(min=0)
 
-    def refresh(self, evidence: Evidence | None, shift: Shift = (0, 0, 0)) -> Tensor:
-        """Make the next pass; the first takes no evidence. Returns it unclipped: negative where surely empty."""
+    def refresh(self, terms: LikelihoodTerms | None, shift: Shift = (0, 0, 0)) -> Tensor:
+        """Make the next pass; the first takes no terms. Returns it unclipped: negative where surely empty."""
         average = _shifted_blocks(self.problem.average, shift).div_(self.unit)
         # Dividing by this keeps a glint within the range that the network knows, and the result linear.
         gain = (1.5 * local_level(average)).clamp(min=1)
-        d = None if evidence is None else _shifted_blocks(evidence.d, shift).div_(self.unit)
-        e = None if evidence is None else _shifted_blocks(evidence.e, shift).mul_(self.unit)
+        d = None if terms is None else _shifted_blocks(terms.d, shift).div_(self.unit)
+        e = None if terms is None else _shifted_blocks(terms.e, shift).mul_(self.unit)
         which_pass = (torch.arange(PASSES + 1, device=average.device) == self.passes).float()
         conditions = torch.cat([self.conditions, which_pass.expand(len(self.conditions), -1)], 1)
         outputs = self.network(self._features(average, gain, d, e), conditions)
@@ -116,7 +116,7 @@ class GuidedPrior(PriorAgent):
 
 
 class FirstPassPrior(GuidedPrior):
-    """The network reads evidence only as the aperture model forms it. Without that, its first pass stands."""
+    """The network reads the likelihood only under the aperture model. Without that, its first pass stands."""
 
     @property
     def passes_left(self) -> int:

@@ -12,7 +12,7 @@ REFLECTIVITY_COLORMAP = "gray"
 MOST_POINTS = 20_000  # napari takes too long over more; an export keeps them all
 
 
-class Cloud(NamedTuple):
+class ColoredPoints(NamedTuple):
     points: np.ndarray  # (n, 3), in voxels
     colors: np.ndarray  # (n, 4)
 
@@ -29,7 +29,7 @@ class Picture:
     reflectivity_map: np.ndarray
     depth_limits: tuple[float, float]
     bright: float
-    cloud: Cloud | None
+    cloud: ColoredPoints | None
 
     def redrawn(self, threshold: float, cloud: bool) -> "Picture":
         if threshold == self.threshold and (self.cloud is not None or not cloud):
@@ -69,7 +69,7 @@ def _depth_limits(depth: np.ndarray, slices: int, voxel: float) -> tuple[float, 
     return float(near - voxel / 2), float(far + voxel / 2)
 
 
-def _cloud(volume: np.ndarray, geometry: Geometry, level: float, limits: tuple[float, float]) -> Cloud:
+def _cloud(volume: np.ndarray, geometry: Geometry, level: float, limits: tuple[float, float]) -> ColoredPoints:
     from matplotlib import colormaps
 
     from napari_clamp.files.writers.cloud import point_cloud
@@ -78,4 +78,4 @@ def _cloud(volume: np.ndarray, geometry: Geometry, level: float, limits: tuple[f
     if len(points) > MOST_POINTS:
         points = points[np.random.default_rng(0).choice(len(points), MOST_POINTS, replace=False)]
     near, far = limits
-    return Cloud(points / geometry.voxel_size, colormaps[DEPTH_COLORMAP]((points[:, 0] - near) / (far - near)))
+    return ColoredPoints(points / geometry.voxel_size, colormaps[DEPTH_COLORMAP]((points[:, 0] - near) / (far - near)))

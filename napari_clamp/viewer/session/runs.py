@@ -10,7 +10,7 @@ from napari_clamp.optics import region
 from napari_clamp.pipeline.measurement import measure
 from napari_clamp.pipeline.reconstruction import Reconstruction
 from napari_clamp.viewer.session.snapshots import picture_of
-from napari_clamp.viewer.session.state import Request, Tile
+from napari_clamp.viewer.session.state import Request, SweepTile
 
 ShouldStop = Callable[[], bool]
 
@@ -24,12 +24,12 @@ def begin(
     return Reconstruction(region(measurement, request.region), request.settings, whole.scale, should_stop)
 
 
-def sweep(whole: Reconstruction, request: Request, should_stop: ShouldStop) -> Iterator[tuple[Tile, ...]]:
+def sweep(whole: Reconstruction, request: Request, should_stop: ShouldStop) -> Iterator[tuple[SweepTile, ...]]:
     """The tiles so far, after each step of each run."""
     if request.sweep is None or request.recording is None:
         return
     name = request.sweep.name
-    done: tuple[Tile, ...] = ()
+    done: tuple[SweepTile, ...] = ()
     yield done
     for settings in request.sweep.variants:
         variant = replace(request, settings=settings, cloud=False)
@@ -39,6 +39,6 @@ def sweep(whole: Reconstruction, request: Request, should_stop: ShouldStop) -> I
             (run.step if run.started else run.start)()
             # A tile shows only the maps, and many volumes would fill the memory.
             picture = replace(picture_of(run, run.volume(), scene, variant), volume=np.empty((0, 0, 0)))
-            tile = Tile(name, getattr(settings, name), picture)
+            tile = SweepTile(name, getattr(settings, name), picture)
             yield (*done, tile)
         done = (*done, tile)

@@ -14,7 +14,7 @@ from napari_clamp.pipeline import rerun
 from napari_clamp.pipeline.validity import suited, suited_prior
 from napari_clamp.viewer.qt.gc_guard import free_on_gui_thread
 from napari_clamp.viewer.session.sources import Refusal, Source
-from napari_clamp.viewer.session.state import Box, Report, Request, Snapshot, Sweep
+from napari_clamp.viewer.session.state import Box, Reply, Request, Snapshot, Sweep
 from napari_clamp.viewer.session.tasks import POLL_MILLISECONDS, Tasks
 from napari_clamp.viewer.session.worker import Worker
 
@@ -303,23 +303,23 @@ class Session(QObject):
         iterating = self.phase in (Phase.RUNNING, Phase.SWEEPING) and self.snapshot.picture is not None
         if iterating and time.perf_counter() - self._heard_at < REFRESH_SECONDS:
             return
-        report = self._worker.collect() if self._worker is not None else None
-        if report is None or report.request.generation != self.request.generation:
+        reply = self._worker.collect() if self._worker is not None else None
+        if reply is None or reply.request.generation != self.request.generation:
             return
-        old, self.snapshot, self._heard_at = self.snapshot, report.snapshot, time.perf_counter()
-        if report.settled and report.request is self.request:
-            self._settle(report)
+        old, self.snapshot, self._heard_at = self.snapshot, reply.snapshot, time.perf_counter()
+        if reply.settled and reply.request is self.request:
+            self._settle(reply)
         if old.measurement is not self.measurement:
             self.measurement_changed.emit()
         if old.result is not self.result:
             self.result_changed.emit()
         self.updated.emit()
 
-    def _settle(self, report: Report) -> None:
+    def _settle(self, reply: Reply) -> None:
         self._timer.stop()
-        self._settled, self.settled_at = True, report.time
-        if report.error:
-            self.error = report.error
+        self._settled, self.settled_at = True, reply.time
+        if reply.error:
+            self.error = reply.error
             if self.recording is not None:
                 self.phase = Phase.FAILED
         elif self.phase in (Phase.PREPARING, Phase.RUNNING, Phase.SWEEPING, Phase.STOPPED):

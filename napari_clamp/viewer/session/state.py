@@ -23,7 +23,7 @@ class Sweep:
     variants: tuple[Settings, ...]
 
 
-class Tile(NamedTuple):
+class SweepTile(NamedTuple):
     """One run of a sweep, as far as it has got."""
 
     name: str
@@ -66,7 +66,7 @@ class Snapshot:
     remaining_iterations: int = 0
     finished: bool = False
     result: Result | None = None
-    tiles: tuple[Tile, ...] = ()
+    tiles: tuple[SweepTile, ...] = ()
     device: str = ""
     notes: tuple[str, ...] = ()
 
@@ -76,7 +76,7 @@ class Snapshot:
         return self.picture or self.speckle
 
 
-class Report(NamedTuple):
+class Reply(NamedTuple):
     """A snapshot, and the request that it answers."""
 
     request: Request

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from napari_clamp.errors import ClampError, InterruptedRunError
 from napari_clamp.pipeline import failures
 from napari_clamp.viewer.session import snapshots
-from napari_clamp.viewer.session.state import Report, Request, Snapshot, Tile
+from napari_clamp.viewer.session.state import Reply, Request, Snapshot, SweepTile
 
 if TYPE_CHECKING:
     from napari_clamp.pipeline.reconstruction import Reconstruction
@@ -39,7 +39,7 @@ class Worker:
     def __init__(self) -> None:
         self._changed = threading.Condition()
         self._wanted = self._in_hand = Request()
-        self._report: Report | None = None
+        self._reply: Reply | None = None
         self._closed = self._resting = False
         self._steps = 0  # single steps taken in this generation
         self._forget()
@@ -53,11 +53,11 @@ class Worker:
             self._wanted = request
             self._changed.notify()
 
-    def collect(self) -> Report | None:
-        """The newest report, once."""
+    def collect(self) -> Reply | None:
+        """The newest reply, once."""
         with self._changed:
-            report, self._report = self._report, None
-        return report
+            reply, self._reply = self._reply, None
+        return reply
 
     def is_busy(self) -> bool:
         with self._changed:
@@ -81,7 +81,7 @@ class Worker:
         self._snapshot = Snapshot()
         self._run: Reconstruction | None = None  # the one that the snapshot shows
         self._whole: Reconstruction | None = None  # the same one, unless that is of a region
-        self._sweep: Iterator[tuple[Tile, ...]] | None = None
+        self._sweep: Iterator[tuple[SweepTile, ...]] | None = None
 
     def _serve(self) -> None:
         while self._take_up_request():
@@ -89,7 +89,7 @@ class Worker:
         self._forget()
         release_device_memory()
         self._wanted = self._in_hand = Request()
-        self._report = None
+        self._reply = None
         atexit.unregister(self._quit)
 
     def _take_up_request(self) -> bool:
@@ -116,7 +116,7 @@ class Worker:
         try:
             for snapshot in self._work(request):
                 with self._changed:
-                    self._snapshot, self._report = snapshot, Report(request, snapshot, time.perf_counter())
+                    self._snapshot, self._reply = snapshot, Reply(request, snapshot, time.perf_counter())
                     if self._closed or self._wanted is not request:
                         return
         except InterruptedRunError:
@@ -127,7 +127,7 @@ class Worker:
                 self._whole = self._run = None
                 self._snapshot = replace(self._snapshot, result=None)
         with self._changed:
-            self._report = Report(request, self._snapshot, time.perf_counter(), settled=True, error=error)
+            self._reply = Reply(request, self._snapshot, time.perf_counter(), settled=True, error=error)
         release_device_memory()
 
     def _work(self, request: Request) -> Iterator[Snapshot]:

@@ -18,7 +18,7 @@ from napari_clamp.viewer.plots.theme import COLORS
 from napari_clamp.viewer.qt.widgets import button, column, describe, label, row
 from napari_clamp.viewer.session.picture import DEPTH_COLORMAP, REFLECTIVITY_COLORMAP
 from napari_clamp.viewer.session.session import Session
-from napari_clamp.viewer.session.state import Tile
+from napari_clamp.viewer.session.state import SweepTile
 
 SWEPT = ("sigma2", "strength", "rho", "q", "prior", "refocus")
 MOST_VALUES = 12
@@ -105,7 +105,7 @@ class SweepPage(Page):
             else:
                 view.clear_map()
 
-    def _show_tile(self, view: MapView, tile: Tile, first: Tile) -> None:
+    def _show_tile(self, view: MapView, tile: SweepTile, first: SweepTile) -> None:
         picture = tile.picture
         # One scale for all, unless the voxels differ, since then so does the reflectivity that each holds.
         scale = first.picture if picture.geometry == first.picture.geometry else picture

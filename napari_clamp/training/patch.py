@@ -14,7 +14,7 @@ class Sheet(NamedTuple):
     reflectivity: np.ndarray
 
 
-class Canvas:
+class Patch:
     """Coordinates in voxels, centred on the patch, with the random choices made on it."""
 
     def __init__(self, height: int, width: int, rng: np.random.Generator) -> None:
