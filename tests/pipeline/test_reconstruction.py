@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter, maximum_filter
 import napari_clamp as clamp
 from napari_clamp.analysis import align, psnr
 from napari_clamp.errors import InterruptedRunError
+from napari_clamp.pipeline import workspace
 from napari_clamp.pipeline.measurement import measure
 from napari_clamp.pipeline.reconstruction import Reconstruction
 from napari_clamp.resources import devices
@@ -284,6 +285,36 @@ def test_then_with_the_cpu_and_a_note(measurement, monkeypatch, gain):
     assert run.device_name == "CPU"
     assert any("Small GPU ran out of memory" in note for note in run.notes)
     assert gain(run.volume()) > 5
+
+
+def test_a_run_stopped_on_its_way_to_the_cpu_keeps_its_estimate(measurement, monkeypatch):
+    monkeypatch.setattr(devices, "choose_device", lambda _: devices.Device(torch.device("cpu"), "Small GPU"))
+    stop = []
+    run = Reconstruction(measurement, clamp.Settings(prior="tv", probes=1), should_stop=lambda: bool(stop))
+    run.step()
+    before = run.volume()
+    with monkeypatch.context() as patch, pytest.raises(InterruptedRunError):
+        run_out_of_memory(patch, lambda looks: looks > 1 or not stop.append(True))
+        run.step()
+    assert np.array_equal(run.volume(), before)
+    stop.clear()
+    assert run.step().iteration == 2
+
+
+def test_a_problem_too_large_for_the_device_is_posed_on_the_cpu(measurement, monkeypatch):
+    expected = finished(measurement, prior="tv", iterations=1).volume()
+    pose, calls = workspace.pose_problem, itertools.count()
+
+    def full_at_first(*arguments):
+        if next(calls) == 0:
+            raise torch.OutOfMemoryError("CUDA out of memory")
+        return pose(*arguments)
+
+    monkeypatch.setattr(devices, "choose_device", lambda _: devices.Device(torch.device("cpu"), "Small GPU"))
+    monkeypatch.setattr(workspace, "pose_problem", full_at_first)
+    run = finished(measurement, prior="tv", iterations=1)
+    assert run.device_name == "CPU" and any("Small GPU ran out of memory" in note for note in run.notes)
+    assert np.array_equal(run.volume(), expected)
 
 
 def test_and_then_with_a_plain_message(measurement, monkeypatch):
