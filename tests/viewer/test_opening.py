@@ -135,7 +135,7 @@ def test_only_flags_are_reworded():
 
 def test_a_refused_file_can_be_tried_again_without_its_bad_look(user, recording, tmp_path):
     frames = recording.frames.astype(np.float32)
-    frames[2, 3, 4, 5] = np.nan
+    frames[2, 3] = np.nan
     np.save(tmp_path / "nan.npy", frames)
     user.open(tmp_path / "nan.npy")
     messages = user.dock.messages
@@ -197,6 +197,7 @@ def test_a_result_keeps_its_settings_for_a_recording_that_has_moved(user, result
     recording_file.unlink()
     user.open(result_file)
     user.click(user.dock.transport.reconstruct)
+    user.settle()
     assert "no longer there" in user.dock.messages.error.text
 
     np.save(recording_file.with_name("other.npy"), recording.frames[::-1])

@@ -9,6 +9,7 @@ from napari_clamp.model import Measurement
 from napari_clamp.optics import region
 from napari_clamp.pipeline.measurement import measure
 from napari_clamp.pipeline.reconstruction import Reconstruction
+from napari_clamp.viewer.session.reuse import measure_changes
 from napari_clamp.viewer.session.snapshots import picture_of
 from napari_clamp.viewer.session.state import Request, SweepTile
 
@@ -33,7 +34,9 @@ def sweep(whole: Reconstruction, request: Request, should_stop: ShouldStop) -> I
     yield done
     for settings in request.sweep.variants:
         variant = replace(request, settings=settings, cloud=False)
-        scene = whole.measurement if variant.shares_measurement(request) else measure(request.recording, settings)
+        scene = (
+            measure(request.recording, settings) if measure_changes(request.settings, settings) else whole.measurement
+        )
         run = begin(scene, variant, should_stop, whole)
         while not run.finished:
             (run.step if run.started else run.start)()

@@ -9,10 +9,11 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_clamp.config.settings import ResolvedSettings, Settings, Stage, only, resolve
 from napari_clamp.errors import ClampError, InputError
-from napari_clamp.model import Measurement, Recording, Result
+from napari_clamp.model import Measurement, Question, Recording, Result, Setup
 from napari_clamp.pipeline import rerun
 from napari_clamp.pipeline.validity import suited, suited_prior
 from napari_clamp.viewer.qt.gc_guard import free_on_gui_thread
+from napari_clamp.viewer.session import adjust, reuse
 from napari_clamp.viewer.session.sources import Refusal, Source
 from napari_clamp.viewer.session.state import Box, Reply, Request, Snapshot, Sweep
 from napari_clamp.viewer.session.tasks import POLL_MILLISECONDS, Tasks
@@ -20,6 +21,7 @@ from napari_clamp.viewer.session.worker import Worker
 
 TUNING: tuple[Stage, ...] = ("restart", "live", "view")  # the stages that do not describe one recording
 REFRESH_SECONDS = 0.2  # a small problem iterates faster than is worth drawing
+FRAMING = {"crop", "plane", "object_box"}  # the settings that move the field from under a region
 
 
 class Phase(Enum):
@@ -47,6 +49,8 @@ class Session(QObject):
         self.phase = Phase.EMPTY
         self.request = Request()
         self.snapshot = Snapshot()
+        # While the next one is being made, this is still the last, so that the tabs do not go blank.
+        self.latest_measurement: Measurement | None = None
         self.source: Source | None = None
         self.opening: Source | None = None
         self.refusal: Refusal | None = None
@@ -72,6 +76,35 @@ class Session(QObject):
         return self.snapshot.measurement
 
     @property
+    def setup(self) -> Setup | None:
+        known = self.latest_measurement or self.request.restored
+        return known.setup if known else None
+
+    @property
+    def is_complex(self) -> bool:
+        return self.recording is not None and self.recording.frames.dtype.kind == "c"
+
+    @property
+    def is_lensless(self) -> bool:
+        """As the settings say, or else as was found."""
+        settings, setup = self.settings, self.setup
+        if settings.plane == "image":
+            return False
+        if settings.distance is not None or settings.object_box is not None:
+            return True
+        if self.is_complex or settings.pupil is not None:
+            return False
+        if settings.plane == "pupil" and self.recording is not None:
+            return True
+        return setup is not None and setup.object_box is not None
+
+    @property
+    def question(self) -> Question | None:
+        """What the measurement asks, until it is answered."""
+        asked = self.latest_measurement.question if self.latest_measurement else None
+        return asked if asked and getattr(self.settings, asked.option) is None else None
+
+    @property
     def settings(self) -> Settings:
         return self.request.settings
 
@@ -91,7 +124,8 @@ class Session(QObject):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.snapshot.notes
+        asked = self.latest_measurement.question if self.latest_measurement else None
+        return tuple(note for note in self.snapshot.notes if asked is None or note != asked.message)
 
     # Opening
 
@@ -157,7 +191,7 @@ class Session(QObject):
         self.updated.emit()
 
     def _begin(self, source: Source | None, phase: Phase, **changes: Any) -> None:
-        self.source, self.snapshot = source, Snapshot()
+        self.source, self.snapshot, self.latest_measurement = source, Snapshot(), None
         self._act(phase, interrupt=True, region=None, sweep=None, **changes)
         for signal in (self.recording_changed, self.settings_changed, self.measurement_changed, self.result_changed):
             signal.emit()
@@ -177,7 +211,8 @@ class Session(QObject):
 
     def _changed(self, changes: dict[str, Any]) -> Settings:
         """By way of the settings in force, since a strength was chosen for the prior that was then in use."""
-        changed = self.in_force.replace(**changes)
+        plane = self.measurement.setup.plane if self.measurement else None
+        changed = self.in_force.replace(**adjust.for_one_geometry(self.settings, changes, plane) | changes)
         return changed if isinstance(self.settings, ResolvedSettings) else changed.chosen()
 
     def adopt(self, settings: Settings) -> None:
@@ -191,7 +226,7 @@ class Session(QObject):
             self._submit(settings=settings)
         elif "measure" in stages:
             phase = Phase.RUNNING if self.request.running else Phase.PREPARING
-            region = self.request.region if settings.crop == self.settings.crop else None
+            region = None if reuse.measure_changes(self.settings, settings) & FRAMING else self.request.region
             self._act(phase, interrupt=True, settings=settings, sweep=None, region=region)
         else:
             if phase in (Phase.DONE, Phase.STOPPED):
@@ -255,7 +290,7 @@ class Session(QObject):
         if self._worker is not None:
             free_on_gui_thread(self._worker.is_busy)
             self._worker.close()
-        self._worker = self._rerun_of = self._previous = self.source = self.refusal = None
+        self._worker = self._rerun_of = self._previous = self.source = self.refusal = self.latest_measurement = None
         self.phase, self.snapshot, self._settled = Phase.EMPTY, Snapshot(), True
         self.request = Request(settings=only(self.settings.chosen(), *TUNING))
 
@@ -309,6 +344,8 @@ class Session(QObject):
         old, self.snapshot, self._heard_at = self.snapshot, reply.snapshot, time.perf_counter()
         if reply.settled and reply.request is self.request:
             self._settle(reply)
+        if self.measurement is not None or self._settled:
+            self.latest_measurement = self.measurement
         if old.measurement is not self.measurement:
             self.measurement_changed.emit()
         if old.result is not self.result:

@@ -24,9 +24,10 @@ def of_result(old: Snapshot, result: Result, request: Request) -> Snapshot:
 
 def of_run(old: Snapshot, run: "Reconstruction", whole: "Reconstruction", request: Request) -> Snapshot:
     """Every picture afresh. `run` is `whole`, or a region of it."""
-    backdrop = None if run is whole else old.backdrop or old.shown
-    if run is not whole and backdrop is None:
-        backdrop = picture_of(whole, whole.speckle_average(), whole.measurement, replace(request, region=None))
+    backdrop = None
+    if run is not whole:
+        volume = whole.volume() if whole.started else whole.speckle_average()
+        backdrop = picture_of(whole, volume, whole.measurement, replace(request, region=None, cloud=False))
     speckle = picture_of(run, run.speckle_average(), whole.measurement, request)
     return after_step(replace(old, speckle=speckle, backdrop=backdrop), run, request)
 

@@ -8,9 +8,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from napari_clamp.config.settings import Settings
 from napari_clamp.errors import ClampError, InterruptedRunError
+from napari_clamp.model import Recording
 from napari_clamp.pipeline import failures
-from napari_clamp.viewer.session import snapshots
+from napari_clamp.viewer.session import reuse, snapshots
 from napari_clamp.viewer.session.state import Reply, Request, Snapshot, SweepTile
 
 if TYPE_CHECKING:
@@ -103,8 +105,15 @@ class Worker:
             self._steps = 0
         if new.sweep is not old.sweep:
             self._sweep = None
-        if not new.shares_measurement(old):
+        if new.recording is not old.recording or new.restored is not old.restored:
             self._forget()
+        elif new.recording and (changes := reuse.measure_changes(old.settings, new.settings)):
+            before, whole = self._snapshot, self._whole
+            self._forget()
+            if reuse.only_rescales(old.settings, new.settings):
+                self._snapshot, self._whole = replace(before, measurement=None, result=None, tiles=()), whole
+            elif changes <= reuse.AFTER_THE_SPECTRUM:
+                self._snapshot = Snapshot(spectrum=before.spectrum, notes=new.recording.notes)
         if new.region is None and not _carries_on(self._whole, old, new):
             self._whole = self._run = None
         elif new.region != old.region or not _carries_on(self._run, old, new):
@@ -123,6 +132,11 @@ class Worker:
             return
         except Exception as failure:
             error, self._steps, self._sweep = explain(failure), request.steps, iter(())
+            if self._snapshot.measurement is None:  # any picture is of a measurement that no longer holds
+                self._snapshot, self._whole = (
+                    Snapshot(spectrum=self._snapshot.spectrum, notes=self._snapshot.notes),
+                    None,
+                )
             if not isinstance(failure, ClampError):  # pictures stay, but a solver in an unknown state must go
                 self._whole = self._run = None
                 self._snapshot = replace(self._snapshot, result=None)
@@ -135,17 +149,12 @@ class Worker:
         if request.restored is not None:
             yield snapshots.of_result(self._snapshot, request.restored, request)
             return
-        from napari_clamp.pipeline.measurement import mean_spectrum, measure
         from napari_clamp.viewer.session import runs  # loads torch, while the user picks a file
 
-        if (recording := request.recording) is None:
+        if request.recording is None:
             return
-        if self._snapshot.spectrum is None:
-            yield Snapshot(spectrum=mean_spectrum(recording, request.settings), notes=recording.notes)
-        if (measurement := self._snapshot.measurement) is None:
-            measurement = measure(recording, request.settings)
-            yield replace(self._snapshot, measurement=measurement, notes=measurement.notes)
-
+        while (measurement := self._snapshot.measurement) is None:
+            yield from self._measure(request.recording, request.settings)
         whole = self._whole = self._whole or runs.begin(measurement, request, self._should_stop)
         run = self._run or (runs.begin(measurement, request, self._should_stop, whole) if request.region else whole)
         yield from self._show(run, whole, request)
@@ -161,6 +170,23 @@ class Worker:
             yield snapshots.after_step(self._snapshot, run, request)
         if run is whole and run.started:
             self._snapshot = snapshots.with_result(self._snapshot, run, request)
+
+    def _measure(self, recording: Recording, settings: Settings) -> Iterator[Snapshot]:
+        """A run that outlived the last measurement carries on, if it was solving for these very samples."""
+        from napari_clamp.pipeline.measurement import mean_spectrum, measure
+
+        whole = self._whole
+        measurement = reuse.relabelled(whole.measurement, recording, settings) if whole else None
+        if measurement is None:
+            yield self._snapshot  # the dock must hear that the last measurement has gone before the long wait
+            if self._snapshot.spectrum is None:
+                yield Snapshot(spectrum=mean_spectrum(recording, settings), notes=recording.notes)
+            measurement = measure(recording, settings)
+        if whole and whole.started and reuse.same_samples(whole.measurement, measurement):
+            whole.measurement = measurement
+        else:
+            self._whole = None
+        yield replace(self._snapshot, measurement=measurement, notes=measurement.notes)
 
     def _show(self, run: "Reconstruction", whole: "Reconstruction", request: Request) -> Iterator[Snapshot]:
         """Take up changed settings, and show any new picture before the solver has the thread again."""
