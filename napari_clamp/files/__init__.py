@@ -3,7 +3,6 @@
 from napari_clamp.files import atomic
 from napari_clamp.files.loading import load, recording_from_array
 from napari_clamp.files.outputs import OUTPUT_FORMATS, check_output, save_result
-from napari_clamp.files.readers import INPUT_SUFFIXES
 from napari_clamp.files.recording_file import RECORDING_FORMATS, load_truth, save_recording
 from napari_clamp.files.result_file import is_result, load_result
 from napari_clamp.files.settings_file import (
@@ -13,15 +12,13 @@ from napari_clamp.files.settings_file import (
     save_instrument,
     save_settings,
 )
-from napari_clamp.files.writers import cloud, figure, tables
+from napari_clamp.files.writers import figure, tables
 
 __all__ = [
-    "INPUT_SUFFIXES",
     "OUTPUT_FORMATS",
     "RECORDING_FORMATS",
     "atomic",
     "check_output",
-    "cloud",
     "figure",
     "is_result",
     "load",

@@ -3,13 +3,10 @@
 from collections.abc import Sequence
 from itertools import count
 
-import numpy as np
-
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.model import Geometry, Measurement
 
 SPEED_OF_LIGHT = 299_792_458.0
-RAYLEIGH = 1.22  # resolution cells to the first dark ring of a round aperture
 
 
 def volume_shape(measurement: Measurement, q: float) -> tuple[int, int, int]:
@@ -30,19 +27,6 @@ def geometry(measurement: Measurement, shape: Sequence[int]) -> Geometry:
     if step is None:
         return Geometry()
     return Geometry((SPEED_OF_LIGHT / (2 * step * shape[0]), size_y, size_x), "m")
-
-
-def rayleigh_limits(measurement: Measurement, shape: Sequence[int]) -> tuple[float, float, float]:
-    """The least separation that the conventional image resolves, as (z, y, x) in the geometry's unit."""
-    size_z, size_y, size_x = geometry(measurement, shape).voxel_size
-    cells_y, cells_x = np.divide(_cells_across(measurement), RAYLEIGH)
-    if measurement.setup.pupil_shape in ("rectangle", "whole"):
-        cells_y, cells_x = (measurement.aperture.any(axis=axis).sum() for axis in (1, 0))
-    return (
-        size_z * shape[0] / len(measurement.used_frames),
-        float(size_y * shape[1] / cells_y),
-        float(size_x * shape[2] / cells_x),
-    )
 
 
 def unit_notes(measurement: Measurement) -> list[str]:

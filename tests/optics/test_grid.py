@@ -6,7 +6,7 @@ import pytest
 from napari_clamp.config.instrument import PRESETS, Instrument
 from napari_clamp.errors import InputError
 from napari_clamp.model import Geometry, Measurement, Pupil
-from napari_clamp.optics import geometry, rayleigh_limits, region, volume_shape
+from napari_clamp.optics import geometry, region, volume_shape
 
 C = 299_792_458
 
@@ -37,7 +37,6 @@ def test_the_papers_simulation_has_its_published_resolution():
     measurement = replace(blank(), instrument=PRESETS["paper-simulation"])
     assert geometry(measurement, (64, 64, 64)).voxel_size == pytest.approx((15.6e-3, 12.8e-3, 12.8e-3), abs=5e-5)
     assert geometry(measurement, (128, 120, 128)).voxel_size == pytest.approx((7.8e-3, 6.83e-3, 6.4e-3), abs=2e-5)
-    assert rayleigh_limits(measurement, (128, 120, 128)) == pytest.approx([15.6e-3] * 3, abs=5e-5)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +56,6 @@ def test_an_incomplete_instrument_gives_voxels_and_says_what_is_missing(lab):
     found = lab.measure(lab.record().holograms, Instrument(pixel_pitch=5e-6))
     assert "in voxels" in found.notes[-1]
     assert "frequency step" in found.notes[-1]
-    assert rayleigh_limits(found, (32, 64, 64)) == pytest.approx((2, 2.44, 2.44), rel=0.01)
 
 
 @pytest.mark.parametrize("carrier", [(0.25, 0.25), (0.283, -0.217)])
