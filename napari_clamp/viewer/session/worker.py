@@ -133,10 +133,8 @@ class Worker:
         except Exception as failure:
             error, self._steps, self._sweep = explain(failure), request.steps, iter(())
             if self._snapshot.measurement is None:  # any picture is of a measurement that no longer holds
-                self._snapshot, self._whole = (
-                    Snapshot(spectrum=self._snapshot.spectrum, notes=self._snapshot.notes),
-                    None,
-                )
+                self._snapshot = Snapshot(spectrum=self._snapshot.spectrum, notes=self._snapshot.notes)
+                self._whole = None
             if not isinstance(failure, ClampError):  # pictures stay, but a solver in an unknown state must go
                 self._whole = self._run = None
                 self._snapshot = replace(self._snapshot, result=None)
