@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     truth = inputs.given_truth(arguments, recording, settings)
     folder = comparison.check_folder(arguments.output, request.source)
 
-    entries: list[comparison.Entry] = []
+    entries: list[comparison.ScoredRun] = []
     try:
         with Bar("Comparing") as bar:
             for update in comparison.compare(measurement, names, qs, settings, truth):

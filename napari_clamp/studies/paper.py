@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from napari_clamp.analysis import METRICS, line_profile
 from napari_clamp.config.settings import Settings
 from napari_clamp.model import Geometry, Measurement
-from napari_clamp.pipeline.compare.comparison import VARIANTS, Entry, check_folder, make_entry, table
+from napari_clamp.pipeline.compare.comparison import VARIANTS, ScoredRun, check_folder, make_entry, table
 from napari_clamp.pipeline.compare.drawing import (
     Panel,
     draw_convergence,
@@ -100,7 +100,7 @@ def _scaled(name: str, size: int) -> dict[str, int | str]:
     return {"size": size, "light": "dim"} if name == "train" else {"size": side, "light": "bright"}
 
 
-def _results(page: Report, entries: dict[tuple[str, float], Entry], truth: np.ndarray) -> None:
+def _results(page: Report, entries: dict[tuple[str, float], ScoredRun], truth: np.ndarray) -> None:
     methods = list(dict.fromkeys(name for name, _ in entries))
     page.section("Results on the train", "Below q = 2 the volume is interpolated onto the truth's grid for its PSNR.")
     page.table("results", *_untimed(list(entries.values())))
@@ -135,7 +135,7 @@ def _results(page: Report, entries: dict[tuple[str, float], Entry], truth: np.nd
         page.table("gain", ["Method", "Ours (dB)", "Paper (dB)"], gains)
 
 
-def _ablation(page: Report, entries: dict[tuple[str, float], Entry]) -> None:
+def _ablation(page: Report, entries: dict[tuple[str, float], ScoredRun]) -> None:
     page.section("Aperture ablation", "The paper's kind of prior, without and with the aperture in its model.")
     page.table("ablation", *_untimed([entries[name, q] for q in QS for name in ABLATION]))
     rows = [[_panel(entries[name, q]) for q in QS] for name in ABLATION]
@@ -195,13 +195,13 @@ def _thread_profile(page: Report, runs: Runs, nut: Measurement, truth: np.ndarra
     page.table("threads", ["Method", "Contrast", "Correlation with the truth"], rows)
 
 
-def _untimed(entries: list[Entry]) -> tuple[list[str], list[list[Any]]]:
+def _untimed(entries: list[ScoredRun]) -> tuple[list[str], list[list[Any]]]:
     """Kept runs were made at different moments, so their times do not compare. The benchmark's do."""
     header, rows = table(entries)
     return header[:-1], [row[:-1] for row in rows]
 
 
-def _panel(entry: Entry) -> Panel:
+def _panel(entry: ScoredRun) -> Panel:
     return panel_of(entry.label, entry.result)
 
 

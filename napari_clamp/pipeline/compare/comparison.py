@@ -18,7 +18,7 @@ from napari_clamp.pipeline.compare.variants import DEFAULT_VARIANTS, VARIANTS, l
 __all__ = [
     "DEFAULT_VARIANTS",
     "VARIANTS",
-    "Entry",
+    "ScoredRun",
     "Update",
     "check_folder",
     "compare",
@@ -32,7 +32,7 @@ __all__ = [
 FIGURE_NAME, TABLE_NAME = "comparison.png", "metrics.csv"
 
 
-class Entry(NamedTuple):
+class ScoredRun(NamedTuple):
     """A finished run, and its metrics keyed as in analysis.METRICS."""
 
     label: str
@@ -48,7 +48,7 @@ class Update(NamedTuple):
     total: int
     iteration: int
     remaining: int  # iterations of this run, an estimate
-    entry: Entry | None = None
+    entry: ScoredRun | None = None
 
 
 def compare(
@@ -102,8 +102,8 @@ def run_in_turn(
         yield update._replace(iteration=len(result.history), entry=make_entry(result, truth))
 
 
-def make_entry(result: Result, truth: np.ndarray | None = None, label: str | None = None) -> Entry:
-    return Entry(label or label_of(result.settings), result, score(result, truth))
+def make_entry(result: Result, truth: np.ndarray | None = None, label: str | None = None) -> ScoredRun:
+    return ScoredRun(label or label_of(result.settings), result, score(result, truth))
 
 
 def truth_of(recording: Recording, settings: Settings, truth: np.ndarray | None = None) -> np.ndarray | None:
@@ -119,7 +119,7 @@ def truth_of(recording: Recording, settings: Settings, truth: np.ndarray | None 
     return truth[:, top:bottom, left:right]
 
 
-def table(entries: Sequence[Entry]) -> tuple[list[str], list[list[Any]]]:
+def table(entries: Sequence[ScoredRun]) -> tuple[list[str], list[list[Any]]]:
     """A header and a row for each entry, with a column for every metric that any of them has."""
     keys = [key for key in METRICS if any(key in entry.metrics for entry in entries)]
     length = " or ".join(sorted({entry.result.geometry.unit for entry in entries}))
@@ -145,7 +145,7 @@ def check_folder(folder: str | Path, source: str | Path | None = None) -> Path:
     return folder
 
 
-def write_comparison(entries: Sequence[Entry], folder: str | Path, truth: np.ndarray | None = None) -> list[Path]:
+def write_comparison(entries: Sequence[ScoredRun], folder: str | Path, truth: np.ndarray | None = None) -> list[Path]:
     """Writes the figure, the table and a result file for each entry, and returns their paths in that order."""
     from napari_clamp.pipeline.compare.drawing import draw_comparison, save_figure
 

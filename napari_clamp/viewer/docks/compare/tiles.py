@@ -10,7 +10,7 @@ from napari_clamp import analysis
 from napari_clamp.analysis.metrics import TRUTH_FLOOR, best_scale
 from napari_clamp.config.settings import Settings
 from napari_clamp.model import Geometry, Recording, Result
-from napari_clamp.pipeline.compare.comparison import Entry, make_entry, truth_of
+from napari_clamp.pipeline.compare.comparison import ScoredRun, make_entry, truth_of
 from napari_clamp.viewer.session.picture import Picture, draw
 
 TRUTH = "Truth"
@@ -61,7 +61,7 @@ class Tile:
 
     label: str
     run: Run  # for the truth, the run whose depth origin and brightness it takes
-    entry: Entry | None
+    entry: ScoredRun | None
     picture: Picture
     corner: np.ndarray  # (z, y, x) of its first voxel, and
     share: np.ndarray  # its size, both as fractions of the uncropped field
