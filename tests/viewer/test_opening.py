@@ -127,7 +127,7 @@ def test_questions_name_the_controls_and_not_the_flags(user, recording, tmp_path
 
 def test_only_flags_are_reworded():
     assert without_flags("If not, set --axes.") == "If not, set “Frames › Axes”."
-    assert without_flags("(--refocus X) or (--q 1)") == "(“Pupil › Refocus” = X) or (“Tune › q” = 1)"
+    assert without_flags("(--refocus X) or (--q 1)") == "(“Focus › Refocus” = X) or (“Tune › q” = 1)"
     for text in ("pip install --upgrade it", "scan--looks.tif", "scan --looks.tif"):
         assert without_flags(text) == text
 

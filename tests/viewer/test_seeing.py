@@ -137,3 +137,14 @@ def test_reconstruct_stays_in_a_small_window_whatever_is_unfolded(viewer, user):
         assert window.rect().contains(QRect(button.mapTo(window, QPoint()), button.size()))
         assert not dock.tabs.currentWidget().horizontalScrollBar().isVisible()
     assert dock.width() < 500
+
+
+def test_a_hidden_cloud_can_lose_points(viewer, user):
+    user.run()
+    user.dock.tuning.view.setCurrentText("Point cloud")
+    user.settle()
+    cloud, output = viewer.layers[CLOUD], user.dock.layers.outputs[CLOUD]
+    cloud.visible, fewer = False, output.picture.redrawn(0.9, True)
+    assert 0 < len(fewer.cloud.points) < len(cloud.data)
+    output.show(fewer, fewer.volume, visible=False)
+    assert len(cloud.data) == len(fewer.cloud.points) and not cloud.visible

@@ -162,10 +162,12 @@ class Output:
     @staticmethod
     def _fill_points(layer: Points, picture: Picture) -> None:
         if picture.cloud is not None:
+            # A hidden layer keeps its old slice, and napari would look up colours for points that are gone.
+            was_visible, layer.visible = layer.visible, True
             layer.data = picture.cloud.points
             if len(picture.cloud.points):
                 layer.face_color = layer.border_color = picture.cloud.colors  # a tiny point is all border
-            layer.selected_data = set()
+            layer.selected_data, layer.visible = set(), was_visible
 
 
 class Layers(QObject):
