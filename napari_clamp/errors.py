@@ -9,6 +9,11 @@ from collections.abc import Sequence
 class ClampError(Exception):
     """A failure with a plain message: the cause, and the cure where there is one."""
 
+    @property
+    def message(self) -> str:
+        """The same text as `str` gives, but with the settings that it refers to still in it as data."""
+        return self.args[0] if len(self.args) == 1 and isinstance(self.args[0], str) else str(self)
+
 
 class InputError(ClampError, ValueError):
     """A file or a setting cannot be used as given."""

@@ -52,7 +52,7 @@ def _run_plainly(words: list[str]) -> int:
     except BrokenPipeError:
         return PIPE_CLOSED
     except Exception as error:
-        terminal.say(f"Error: {explain(error)}")
+        terminal.say("Error: " + explain(error))
         return BAD_INPUT if isinstance(error, InputError) else FAILED
 
 

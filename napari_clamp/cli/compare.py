@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
                 if update.entry:
                     entries.append(update.entry)
                     own_notes = [note for note in update.entry.result.notes if note not in notes.said]
-                    notes.add(f"{update.label}: {note}" for note in own_notes)
+                    notes.add(f"{update.label}: " + note for note in own_notes)
     finally:  # a failure or Ctrl-C keeps the runs that had finished
         written = comparison.write_comparison(entries, folder, truth) if entries else []
 

@@ -12,6 +12,7 @@ from napari_clamp.cli.parser import Parser, path
 from napari_clamp.cli.progress import Bar
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
+from napari_clamp.message import Message
 from napari_clamp.model import Measurement, Result
 from napari_clamp.pipeline.api import reconstruct
 
@@ -78,9 +79,9 @@ def save(result: Result, outputs: Sequence[Path]) -> None:
             files.save_result(result, output)
             written.append(f"Wrote {output}.")
         except InputError as error:
-            failures.append(str(error))
+            failures.append(error.message)
     if failures:
-        raise InputError("\n".join(failures + written))
+        raise InputError(Message("\n").join(failures + written))
 
 
 def announce(result: Result, outputs: Sequence[Path]) -> None:

@@ -10,6 +10,8 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from napari_clamp.pipeline.command import with_flags
+
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -22,8 +24,8 @@ def accept_any_text() -> None:
 
 
 def plain(text: str) -> str:
-    """With control characters spelt out, so that a file's name cannot steer the terminal."""
-    return _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+    """With settings as flags, and control characters spelt out so that a file's name cannot steer the terminal."""
+    return _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", with_flags(text))
 
 
 def say(text: str) -> None:
@@ -39,7 +41,7 @@ def answer(text: str) -> None:
 
 def answer_json(value: Any) -> None:
     """Strict JSON in ASCII, with null for a number that is not finite."""
-    print(json.dumps(_finite(value), indent=2, allow_nan=False))
+    print(json.dumps(_for_json(value), indent=2, allow_nan=False))
 
 
 def answer_table(rows: Iterable[Sequence[object]]) -> None:
@@ -65,7 +67,7 @@ class Notes:
         for note in notes:
             if note not in self.said:
                 self.said.append(note)
-                say(f"Note: {note}")
+                say("Note: " + note)
 
 
 def _cell(value: object) -> str:
@@ -74,13 +76,15 @@ def _cell(value: object) -> str:
     return str(value)
 
 
-def _finite(value: Any) -> Any:
+def _for_json(value: Any) -> Any:
+    if isinstance(value, str):
+        return with_flags(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: _for_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [_for_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -19,6 +19,7 @@ from napari_clamp.files.lazy_array import Box, Stored, in_memory
 from napari_clamp.files.read_errors import reading
 from napari_clamp.files.readers.folder import open_path
 from napari_clamp.files.settings_file import instrument_beside
+from napari_clamp.message import Message, Setting
 from napari_clamp.model import Recording
 from napari_clamp.resources import memory
 
@@ -117,5 +118,6 @@ def _check_finite(frames: np.ndarray, settings: Settings, name: str) -> None:
             if frame not in settings.skip_frames:
                 raise InputError(
                     f"{name}: most pixels are NaN or infinite in look {look}, frame {frame}. Replace them, or leave "
-                    "them out with --skip-looks, --skip-frames or --crop."
+                    + Message("them out with ", Setting("skip_looks"), ", ", Setting("skip_frames"))
+                    + Message(" or ", Setting("crop"), ".")
                 )

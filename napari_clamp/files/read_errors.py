@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_clamp.errors import ClampError, InputError
+from napari_clamp.message import Message
 
 _NOT_THE_CONTENTS = (errno.ENOTDIR, errno.ENAMETOOLONG, errno.ELOOP, errno.EIO, errno.EMFILE, errno.ENOMEM)
 
@@ -56,7 +57,7 @@ def explaining(doubts: Sequence[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        error.args = (" ".join([str(error), *(doubt for doubt in doubts if doubt not in str(error))]),)
+        error.args = (Message(" ").join([error.message, *(doubt for doubt in doubts if doubt not in str(error))]),)
         raise
 
 

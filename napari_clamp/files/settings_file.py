@@ -88,7 +88,7 @@ def _read(path: Path) -> Settings:
                 raise InputError(f"{entry.key} is set twice. Keep one.")
             values[name] = _preset(entry.text) if name == "preset" else parse_setting(name, entry.text)
         except InputError as error:
-            raise InputError(f"{path}, line {entry.line}: {error}") from None
+            raise InputError(f"{path}, line {entry.line}: " + error.message) from None
     figures = {name.partition(".")[2]: values.pop(name) for name in list(values) if name.startswith("instrument.")}
     if figures or "preset" in values:
         values["instrument"] = overrule(values.pop("preset", Instrument()), Instrument(**figures))
@@ -98,7 +98,7 @@ def _read(path: Path) -> Settings:
     try:
         return Settings().replace(**values)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: " + error.message) from None
 
 
 def _field_name(entry: Entry) -> str:

@@ -10,7 +10,7 @@ from napari_clamp.resources.memory import is_out_of_memory
 def explain(error: BaseException) -> str:
     """What went wrong. A failure that nothing foresaw is also logged, with its traceback."""
     if isinstance(error, ClampError):
-        return str(error)
+        return error.message
     if is_out_of_memory(error):
         return "Out of memory. Try a smaller q, a crop or fewer looks, or close other programs."
     if isinstance(error, OSError) and error.strerror:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
+from napari_clamp.message import Message, Setting
 
 PROGRAM_BYTES = 0.5e9
 KEPT_BYTES = 2e9  # the most that the solver spends on keeping back-projections, which it could recompute
@@ -86,12 +87,12 @@ def check_fits(
     if needed <= limit:
         return
     looks, frames, height, width = _used_shape(shape, settings)
-    cures = list(_cures(shape, itemsize, settings, radius or LARGE_PUPIL, limit))
-    advice = f"What would fit: {'; or '.join(cures)}." if cures else "No crop would fit: record fewer frames or looks."
+    cures = Message("; or ").join(_cures(shape, itemsize, settings, radius or LARGE_PUPIL, limit))
+    advice = "What would fit: " + cures + "." if cures else "No crop would fit: record fewer frames or looks."
     raise InputError(
         f"{name + ': ' if name else ''}{looks * frames} frames of {height} x {width} pixels at q = {settings.q:g} need "
         f"{'about' if radius else 'at least'} {gigabytes(needed)} of memory, and this machine has {gigabytes(limit)}. "
-        f"{advice}"
+        + advice
     )
 
 
@@ -122,15 +123,16 @@ def _cures(shape: Sequence[int], itemsize: int, settings: Settings, radius: floa
     for side in (16 * int(longest * 0.9**step / 16) for step in range(int(math.log(16 / max(longest, 16), 0.9)) + 1)):
         tall, wide = min(side, height), min(side, width)
         top, left = rows.start + (height - tall) // 2, columns.start + (width - wide) // 2
-        if side and fits(settings.replace(crop=(top, top + tall, left, left + wide))):
-            yield f"a crop to {tall} x {wide} pixels (--crop {top} {top + tall} {left} {left + wide})"
+        crop = (top, top + tall, left, left + wide)
+        if side and fits(settings.replace(crop=crop)):
+            yield Message(f"a crop to {tall} x {wide} pixels (", Setting("crop", crop), ")")
             break
     for q in (3, 2, 1.5, 1):
         if q < settings.q and fits(settings.replace(q=q)):
-            yield f"a smaller q (--q {q:g})"
+            yield Message("a smaller q (", Setting("q", q), ")")
             break
     every_look = settings.replace(skip_looks=())
     for looks in range(min(_used_shape(shape, settings)[0] - 1, 256), 0, -1):
         if fits(every_look, looks):
-            yield f"fewer looks, {looks} at most (--skip-looks)"
+            yield Message(f"fewer looks, {looks} at most (", Setting("skip_looks"), ")")
             break

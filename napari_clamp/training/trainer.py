@@ -7,6 +7,7 @@ from pathlib import Path
 import torch
 
 from napari_clamp.errors import ClampError, InputError
+from napari_clamp.message import Message, Setting
 from napari_clamp.networks.unet import UNet
 from napari_clamp.networks.weight_files import prefixed, read_tensors, under, write_tensors
 from napari_clamp.training.gradient_workers import Learners
@@ -50,7 +51,9 @@ class Trainer:
 
     def _descend(self, rate: float) -> None:
         if not torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0).isfinite():
-            raise ClampError(f"Training diverged at step {self.step}. Run it again with another --seed.")
+            raise ClampError(
+                Message(f"Training diverged at step {self.step}. Run it again with another ", Setting("seed"), ".")
+            )
         for optimiser in self.optimisers.values():
             optimiser.param_groups[0]["lr"] = rate
             optimiser.step()

@@ -37,7 +37,7 @@ def load_flat():
     """Loads a flat stack of the three looks in `holograms`, which must be asked about first."""
 
     def answering(path, settings=None):
-        with pytest.raises(AmbiguousInputError, match="suggests --looks 3"):
+        with pytest.raises(AmbiguousInputError, match="suggests looks=3"):
             load(path, settings)
         return load(path, (settings or Settings()).replace(looks=3))
 

@@ -24,7 +24,7 @@ def eight_gigabytes(monkeypatch):
 def test_a_huge_file_is_refused_from_its_header_and_a_crop_opens_it(tmp_path, holograms, eight_gigabytes):
     with h5py.File(path := tmp_path / "huge.h5", "w") as file:
         file.create_dataset("scan", (3, 8, 90_000, 90_000), "f4", chunks=(1, 1, 64, 64))[..., :40, :48] = holograms
-    with pytest.raises(InputError, match=r"huge.h5: .* GB of memory, and this machine has 8.0 GB.*--crop"):
+    with pytest.raises(InputError, match=r"huge.h5: .* GB of memory, and this machine has 8.0 GB.*crop=\("):
         load(path)
     frames = load(path, Settings(crop=(0, 40, 0, 48))).frames
     assert_array_equal(frames[:, :, :40, :48], holograms)
@@ -42,9 +42,9 @@ def test_what_is_said_to_fit_does_fit(eight_gigabytes):
     with pytest.raises(InputError) as caught:
         memory.check_fits(shape, 2, settings, 0.25)
     message = str(caught.value)
-    crop = re.search(r"--crop (\d+) (\d+) (\d+) (\d+)", message).groups()
+    crop = re.search(r"crop=\((\d+), (\d+), (\d+), (\d+)\)", message).groups()
     looks = int(re.search(r"(\d+) at most", message)[1])
-    for cure in ({"crop": crop}, {"q": re.search(r"--q ([\d.]+)", message)[1]}, {"skip_looks": range(looks, 20)}):
+    for cure in ({"crop": crop}, {"q": re.search(r"\(q=([\d.]+)", message)[1]}, {"skip_looks": range(looks, 20)}):
         assert 4e9 < memory.needed_bytes(shape, 2, settings.replace(**cure), 0.25) < 8e9
 
 

@@ -11,6 +11,7 @@ from napari_clamp.errors import AmbiguousInputError, InputError
 from napari_clamp.files.layout import statistics
 from napari_clamp.files.layout.views import in_order
 from napari_clamp.files.lazy_array import Stored, describe
+from napari_clamp.message import Message, Setting
 
 SMALLEST_SIDE = 16  # an axis shorter than this is unlikely to be the side of a frame
 _AXIS_NAMES = {"l": "look", "t": "frame", "n": "frame", "y": "y", "x": "x", "c": "colour"}
@@ -50,7 +51,8 @@ def find_layout(stored: Stored, given: str | None, name: str) -> Layout:
         if len(axes) > 2:
             named = ", ".join(_AXIS_NAMES[letter] for letter in axes if letter != "-")
             notes.append(
-                f"The axes are not named, so {describe(stored.shape)} was read as ({named}). If not, set --axes."
+                f"The axes are not named, so {describe(stored.shape)} was read as ({named}). "
+                + Message("If not, set ", Setting("axes"), ".")
             )
     channel = 0
     if "c" in axes and not is_grey(stored, axes.index("c")):
@@ -81,8 +83,8 @@ def _checked(given: str, stored: Stored, name: str) -> str:
     axes = spelled_axes(given)
     if axes is None:
         raise InputError(
-            f"{name}: --axes {given!r} should name y, x and any of l (look), t (frame) and c (colour), "
-            "once each, in the array's order, such as ltyx."
+            Message(f"{name}: ", Setting("axes"), f" {given!r} should name y, x and any of l (look), t (frame) ")
+            + "and c (colour), once each, in the array's order, such as ltyx."
         )
     spare = len(stored.shape) - len(axes)
     if spare > 0 and stored.shape.count(1) == spare:
@@ -92,8 +94,8 @@ def _checked(given: str, stored: Stored, name: str) -> str:
         return axes + "c"
     if spare:
         raise InputError(
-            f"{name}: --axes {given} names {len(axes)} axes, but the array has {len(stored.shape)} dimensions "
-            f"({describe(stored.shape)}). Give one letter for each."
+            Message(f"{name}: ", Setting("axes", given), f" names {len(axes)} axes, but the array has ")
+            + f"{len(stored.shape)} dimensions ({describe(stored.shape)}). Give one letter for each."
         )
     return axes
 
@@ -201,9 +203,10 @@ def _looks_are_frames(stored: Stored, axes: str) -> bool:
 
 def _ask(stored: Stored, name: str, options: list[str]) -> AmbiguousInputError:
     choices = [option.replace("-", "").replace("n", "t") for option in options]
+    offers = Message(" or ").join(Setting("axes", choice) for choice in choices)
     return AmbiguousInputError(
         f"{name}: neither the file nor its values tell which axis of {describe(stored.shape)} is which. "
-        f"Say so with --axes {' or --axes '.join(choices)} (l look, t frame, c colour).",
+        + Message("Say so with ", offers, " (l look, t frame, c colour)."),
         "axes",
         choices,
     )

@@ -3,7 +3,10 @@
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
+from napari_clamp.message import Message, Setting
+
 _MOST_LISTED = 8
+_NOT_MENDED = Message("The frames were left as they are: ", Setting("mend_order", True), " puts them right.")
 
 
 class Finding(NamedTuple):
@@ -15,9 +18,7 @@ class Finding(NamedTuple):
     kind: Literal["interleaved", "partial", "other"] = "other"
 
     def note(self, mended: bool) -> str:
-        if self.mend and mended:
-            return f"{self.seen} {self.mend}"
-        return f"{self.seen} {self.cure or 'The frames were left as they are: --mend-order puts them right.'}"
+        return Message(self.seen, " ", self.mend if self.mend and mended else self.cure or _NOT_MENDED)
 
 
 def listed(noun: str, numbers: Iterable[int]) -> str:

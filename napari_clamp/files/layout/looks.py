@@ -11,10 +11,12 @@ from napari_clamp.files.layout.order import FEWEST_FRAMES, Order, find_order
 from napari_clamp.files.layout.signatures import signatures_of
 from napari_clamp.files.layout.views import by_index, split_looks
 from napari_clamp.files.lazy_array import Stored
+from napari_clamp.message import Message, Setting
 
 SHORT_STACK = 64  # frames; with no evidence either way, this many are taken as one look
 LONGEST_LOOK = 256  # more frames than this with one speckle pattern may well be a repeated chirp
 MOST_EXAMINED = 8192
+_IF_NOT = Message(" If not, set ", Setting("looks"), ".")
 
 
 def arrange(frames: Stored, axes: str, settings: Settings, name: str) -> tuple[Stored, list[str]]:
@@ -54,11 +56,12 @@ def _weigh(
     """Whether to mend, and what to say. What the user has said is obeyed or refused, and never overruled."""
     stored, stated, findings = shape[0], settings.looks, list(order.findings)
     shown = f"{counted(len(grid), 'look')} of {grid.shape[1]} frames"
-    cure = f"Read it with --looks {len(grid)}."
+    cure = Message("Read it with ", Setting("looks", len(grid)), ".")
     if order.swapped:
         seen = f"The look and frame axes are swapped: the speckle shows {shown}."
-        right = f"Read it with --axes {axes.translate(str.maketrans('lt', 'tl', '-'))}."
-        findings.insert(0, Finding(seen, "They were exchanged. If that is wrong, set --axes.", right))
+        right = Message("Read it with ", Setting("axes", axes.translate(str.maketrans("lt", "tl", "-"))), ".")
+        mend = Message("They were exchanged. If that is wrong, set ", Setting("axes"), ".")
+        findings.insert(0, Finding(seen, mend, right))
         if {"l", "t"} & set(spelled_axes(settings.axes or "") or ""):
             return False, findings[:1]
     if stated is None and len(grid) != stored and not order.swapped:
@@ -73,8 +76,9 @@ def _weigh(
         possible = stated == stored or (stored == 1 and shape[1] % stated == 0)
         if settings.mend_order and (stored == 1 or len(grid) != stored):
             uneven = "" if possible or stored > 1 else f"its {shape[1]} frames do not divide into {stated} looks. "
-            keep = f" To keep {stated} all the same, add --no-mend-order." if possible else ""
-            raise AmbiguousInputError(f"{name}: {uneven}{seen} {cure}{keep}", "looks", [str(len(grid))])
+            keep = Message(f" To keep {stated} all the same, add ", Setting("mend_order", False), ".")
+            message = Message(f"{name}: {uneven}{seen} ", cure, keep if possible else "")
+            raise AmbiguousInputError(message, "looks", [str(len(grid))])
         return False, [Finding(seen, cure=cure)]
     return settings.mend_order, findings
 
@@ -84,23 +88,24 @@ def _one_look(stack: Stored, order: Order, settings: Settings, name: str) -> str
     total, looks = stack.shape[1], 0 if order.grid is None else len(order.grid)
     kinds, untold = {finding.kind for finding in order.findings}, not looks and not order.changes
     if untold and total <= SHORT_STACK:
-        return f"Nothing tells how many looks the {total} frames hold, so they were read as one. If not, set --looks."
+        return f"Nothing tells how many looks the {total} frames hold, so they were read as one." + _IF_NOT
     if total <= LONGEST_LOOK and ((looks == 1 and "partial" not in kinds) or (untold and _seems_alike(stack))):
-        return f"The {total} frames share their speckle, so they were read as one look. If not, set --looks."
+        return f"The {total} frames share their speckle, so they were read as one look." + _IF_NOT
     hint, choices = _uneven(order), _divisors(total)
     # One look of evenly spaced sheets is just like looks that take turns.
     doubtful = "interleaved" in kinds and total <= SHORT_STACK
     if doubtful or (not settings.mend_order and not untold and total <= LONGEST_LOOK):
-        return f"The {total} frames were read as one look. If not, set --looks.{hint}"
+        return f"The {total} frames were read as one look." + _IF_NOT + hint
     if order.grid is not None and (looks > 1 or "partial" in kinds):
         # Only a hint: a knock to the target changes the speckle too, and correlated looks hardly do.
         causes = "".join(f" {finding.seen}" for finding in order.findings if finding.mend)
         every = "A look seems to have" if causes else "The speckle changes every"
-        hint = f"{causes} {every} {order.grid.shape[1]} frames, which suggests --looks {looks}."
+        hint = Message(f"{causes} {every} {order.grid.shape[1]} frames, which suggests ", Setting("looks", looks), ".")
         choices = [looks, *(choice for choice in choices if choice != looks)]
     rule = "" if order.grid is not None and order.grid.size != total else f", where N divides {total}"
     raise AmbiguousInputError(
-        f"{name}: holds {total} frames, and does not say how many looks they are. Say so with --looks N{rule}.{hint}",
+        f"{name}: holds {total} frames, and does not say how many looks they are. "
+        + Message("Say so with ", Setting("looks", placeholder="N"), f"{rule}.", hint),
         "looks",
         list(map(str, choices)),
     )
@@ -116,12 +121,15 @@ def _seems_alike(stack: Stored) -> bool:
 def _check_looks(looks: int, shape: tuple[int, ...], order: Order, name: str) -> None:
     """Refuse a number of looks that a (look, frame, y, x) shape cannot be cut into."""
     if shape[0] not in (1, looks):
-        raise InputError(f"{name}: already holds {shape[0]} looks, not {looks}. Leave --looks out, or set --axes.")
+        raise InputError(
+            f"{name}: already holds {shape[0]} looks, not {looks}. "
+            + Message("Leave ", Setting("looks"), " out, or set ", Setting("axes"), ".")
+        )
     if shape[0] == 1 and shape[1] % looks:
         causes = "".join(f" {finding.seen}" for finding in order.findings if finding.mend)
         raise InputError(
             f"{name}: its {shape[1]} frames do not divide into {looks} looks. "
-            f"--looks may be {', '.join(map(str, _divisors(shape[1])))}.{causes}{_uneven(order)}"
+            + Message(Setting("looks"), f" may be {', '.join(map(str, _divisors(shape[1])))}.{causes}{_uneven(order)}")
         )
 
 

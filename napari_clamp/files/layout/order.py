@@ -12,6 +12,7 @@ from napari_clamp.files.layout.signatures import Signatures
 from napari_clamp.files.layout.spare_frames import copied_looks, dark_frames, padding, repeated_frames
 from napari_clamp.files.layout.steps import Chirp
 from napari_clamp.files.layout.sweeps import is_chirp, one_way
+from napari_clamp.message import Message, Setting
 
 FEWEST_FRAMES = 4
 
@@ -42,7 +43,8 @@ def find_order(signatures: Signatures, looks: int | None, on_axes: bool, setting
     order, count, breaks, findings, swapped = _sorted(signatures, lit, count, on_axes)
     if not findings and not swapped and count and sorting.are_shuffled(signatures, order.reshape(-1, count)):
         seen = "Some neighbouring frames share their speckle, but most do not, so the frames seem to be out of order."
-        return Order(order.reshape(-1, count), (Finding(seen, cure="Check how the files are sorted, and --looks."),))
+        cure = Message("Check how the files are sorted, and ", Setting("looks"), ".")
+        return Order(order.reshape(-1, count), (Finding(seen, cure=cure),))
     repeats = repeated_frames(signatures, order[lit[order]], count or total)
     if repeats.any():
         breaks = Breaks(Chirp(signatures, order[(lit & ~repeats)[order]]))
@@ -165,10 +167,10 @@ def _stand_ins(grid: np.ndarray, dark: np.ndarray, repeats: np.ndarray, settings
         if not faulty.any():
             continue
         looks, frames = np.flatnonzero(faulty.any(1)), np.flatnonzero(faulty.any(0))
-        cures = [_flag("--skip-frames", frames, settings.skip_frames)] if len(frames) < grid.shape[1] / 2 else []
-        cures += [_flag("--skip-looks", looks, settings.skip_looks)] if len(looks) < len(grid) else []
+        cures = [_skipping("skip_frames", frames, settings)] if len(frames) < grid.shape[1] / 2 else []
+        cures += [_skipping("skip_looks", looks, settings)] if len(looks) < len(grid) else []
         where = listed("look", looks) + ("" if len(frames) == grid.shape[1] else f", at {listed('frame', frames)}")
-        cure = f"Leave that out with {' or '.join(cures)}." if cures else "Record it again."
+        cure = Message("Leave that out with ", Message(" or ").join(cures), ".") if cures else "Record it again."
         findings.append(Finding(f"In {where}, the picture is {fault}.", cure=cure))
     return findings
 
@@ -180,7 +182,7 @@ def _left_over(breaks: Breaks, grid: np.ndarray, settings: Settings) -> list[Fin
     if copies := sorted(set(copied_looks(signatures, grid)) - set(settings.skip_looks)):
         seen = f"The frames of an earlier look are repeated in {listed('look', copies)}."
         findings.append(
-            Finding(seen, cure=f"Leave that out with {_flag('--skip-looks', copies, settings.skip_looks)}.")
+            Finding(seen, cure=Message("Leave that out with ", _skipping("skip_looks", copies, settings), "."))
         )
     look_of, frame_of = np.full(len(signatures), -1), np.zeros(len(signatures), int)
     look_of[grid], frame_of[grid] = np.indices(grid.shape)
@@ -193,10 +195,10 @@ def _left_over(breaks: Breaks, grid: np.ndarray, settings: Settings) -> list[Fin
     if inside.any() and grid.shape[1] > FEWEST_FRAMES:
         looks, at = np.unique(look_of[after[inside]]), np.unique(np.maximum(frame_of[before], frame_of[after])[inside])
         seen = f"The speckle changes in mid-chirp in {listed('look', looks)}, at {listed('frame', at)}."
-        cure = "Check --looks, and whether frames are missing or out of order."
+        cure = Message("Check ", Setting("looks"), ", and whether frames are missing or out of order.")
         if len(looks) <= len(grid) / 2:
-            skip = _flag("--skip-looks", looks, settings.skip_looks)
-            cure = f"Frames may be missing there, or the target may have moved. Leave that out with {skip}."
+            skip = _skipping("skip_looks", looks, settings)
+            cure = Message("Frames may be missing there, or the target may have moved. Leave that out with ", skip, ".")
         findings.append(Finding(seen, cure=cure))
     return findings
 
@@ -206,5 +208,5 @@ def _in_use(grid: np.ndarray, settings: Settings) -> np.ndarray:
     return ~np.isin(looks, settings.skip_looks) & ~np.isin(frames, settings.skip_frames)
 
 
-def _flag(name: str, numbers: np.ndarray | list[int], already: tuple[int, ...]) -> str:
-    return f"{name} {','.join(map(str, sorted({*map(int, numbers), *already})))}"
+def _skipping(name: str, numbers: np.ndarray | list[int], settings: Settings) -> Setting:
+    return Setting(name, tuple(sorted({*map(int, numbers), *getattr(settings, name)})))

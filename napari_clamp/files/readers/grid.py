@@ -10,6 +10,7 @@ from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.files.layout.views import in_order, split_looks
 from napari_clamp.files.lazy_array import Stored, noted
+from napari_clamp.message import Message, Setting
 
 Cells = Mapping[str, tuple[int, ...]]  # the shape of each cell or struct array, whose elements count from 1
 
@@ -46,4 +47,4 @@ def in_grid(flat: Stored, names: Sequence[str], cells: Cells, path: Path, settin
     looks, frames = counts[::-1] if inner else counts
     axes, other = ("tlyx", "ltyx") if inner else ("ltyx", "tlyx")
     note = f"{names[0]} to {names[-1]} were read as {looks} looks of {frames} frames. If it is the other way round, set"
-    return noted(replace(grid, axes=axes), f"{note} --axes {other}.")
+    return noted(replace(grid, axes=axes), Message(f"{note} ", Setting("axes", other), "."))

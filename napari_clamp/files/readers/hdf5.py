@@ -1,7 +1,6 @@
 """HDF5: our own recordings, and anyone else's."""
 
 import math
-import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,6 +16,7 @@ from napari_clamp.files.lazy_array import Box, Stored
 from napari_clamp.files.readers.attributes import decoded, named_axes
 from napari_clamp.files.readers.complex_parts import from_fields
 from napari_clamp.files.readers.named import choose_array
+from napari_clamp.message import Message, Setting
 
 
 @contextmanager
@@ -26,7 +26,8 @@ def open_hdf5(path: Path, settings: Settings) -> Iterator[Stored]:
     with h5py.File(path, "r") as file:
         if RESULT.marks(file):
             raise InputError(
-                f"{path}: is a result, not a recording. To run it again, give its recording, and this as --settings."
+                f"{path}: is a result, not a recording. To run it again, give its recording, "
+                + Message("and this as ", Setting("settings"), ".")
             )
         if RECORDING.marks(file):
             RECORDING.check_version(file, path)
@@ -69,7 +70,7 @@ def _offer_links(targets: dict[str, str], path: Path, wanted: str | None) -> Non
     if targets:
         raise AmbiguousInputError(
             f"{path}: holds no frames itself, but links to other files. Say which link is the recording, "
-            f"as in --dataset {shlex.quote(next(iter(targets)))}.",
+            + Message("as in ", Setting("dataset", next(iter(targets))), "."),
             "dataset",
             list(targets),
         )

@@ -1,7 +1,6 @@
 """Which of a folder's entries are the recording, and in what order."""
 
 import re
-import shlex
 from collections import Counter, defaultdict
 from itertools import pairwise
 from os.path import commonprefix
@@ -14,6 +13,7 @@ from napari_clamp.files.readers.parts import first_part
 from napari_clamp.files.readers.series import matching
 from napari_clamp.files.readers.zarr_store import is_zarr_folder
 from napari_clamp.files.result_file import is_result
+from napari_clamp.message import Message, Setting
 
 _CAMERA_SUFFIXES = (".cine", ".seq", ".spe")
 
@@ -88,7 +88,7 @@ def _main_series(folder: Path, entries: list[Path]) -> list[Path]:
     choices = [*dict.fromkeys(_pattern(group) for group in sorted(series, key=len, reverse=True)), "*"]
     raise AmbiguousInputError(
         f"{folder}: holds several series of files: {', '.join(choices[:-1][:8])}. Say which is the recording, "
-        f"as in --dataset {shlex.quote(choices[0])}, or take them all with --dataset '*'.",
+        + Message("as in ", Setting("dataset", choices[0]), ", or take them all with ", Setting("dataset", "*"), "."),
         "dataset",
         list(dict.fromkeys(choices)),
     )

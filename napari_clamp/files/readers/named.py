@@ -2,7 +2,6 @@
 
 import math
 import re
-import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -19,6 +18,7 @@ from napari_clamp.files.readers.complex_parts import from_fields, joined_parts, 
 from napari_clamp.files.readers.grid import Cells, in_grid
 from napari_clamp.files.readers.numbering import in_natural_order
 from napari_clamp.files.readers.series import matching, stack_of
+from napari_clamp.message import Message, Setting
 
 
 def choose_array(
@@ -50,13 +50,15 @@ def choose_array(
         if pattern := _cell_of_the_recording(candidates, cells or {}):
             names = in_natural_order(_numbered_series(candidates)[pattern])
             rest = ", ".join([repr(name) for name in candidates if name not in names][:5])
-            note = f"{pattern!r} was read{f', and not {rest}' * bool(rest)}. If that is wrong, set --dataset."
+            note = f"{pattern!r} was read{f', and not {rest}' * bool(rest)}. "
+            note += Message("If that is wrong, set ", Setting("dataset"), ".")
             whole = stack(names, numeric)
             return noted(whole, note, *_larger_than(pattern, whole, unread or {}))
         if len(candidates) != 1:
             raise _ask(candidates, "holds several arrays", path, unread or {})
         ((name, array),) = candidates.items()
-        note = f"Of the arrays in the file only {name!r} could be frames, so it was read. If not, set --dataset."
+        note = f"Of the arrays in the file only {name!r} could be frames, so it was read. "
+        note += Message("If not, set ", Setting("dataset"), ".")
         return noted(array, *[note] * (len(numeric) > 1), *_larger_than(name, array, unread or {}))
     for name in (wanted, wanted.strip("/"), wanted.replace(".", "/")):
         if name in numeric:
@@ -173,7 +175,7 @@ def _ask(candidates: Mapping[str, Stored], problem: str, path: Path, unread: Map
     return AmbiguousInputError(
         f"{path}: {problem}: {listing}{', and more' if len(offers) > 8 else ''}. "
         + f"None is large enough for a hologram, which needs {SMALLEST_SIDE} pixels a side. {others}" * too_small
-        + f"Say which is the recording, as in --dataset {shlex.quote(offers[0][0])}.",
+        + Message("Say which is the recording, as in ", Setting("dataset", offers[0][0]), "."),
         "dataset",
         [*(offer for offer, _ in offers), *(name for name in candidates if name in in_series)],
     )

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from napari_clamp.errors import InputError
+from napari_clamp.message import Message, Setting
 
 USUAL_TYPES = ("uint8", "uint16", ">u2", "int16", "float32", ">f4", "float64", "complex64", "complex128")
 MOSAIC_NOTE = "The camera has a colour mosaic, which was read as grey. Its pattern adds peaks to the spectrum."
@@ -53,7 +54,8 @@ def pixel_type(text: str, path: Path) -> PixelType:
         dtype = np.dtype(object)
     if dtype.kind not in "uifc":
         raise InputError(
-            f"{path}: --raw-dtype {text!r} is not a pixel type. Use one such as {', '.join(USUAL_TYPES[:5])}, or a "
-            f"packed one: {', '.join(PACKED_TYPES)}. 12-bit values that take two bytes each are uint16."
+            Message(f"{path}: ", Setting("raw_dtype"), f" {text!r} is not a pixel type. ")
+            + f"Use one such as {', '.join(USUAL_TYPES[:5])}, or a packed one: {', '.join(PACKED_TYPES)}. "
+            "12-bit values that take two bytes each are uint16."
         )
     return PixelType(dtype.newbyteorder(">" if order == ">" else "<"))

@@ -1,13 +1,13 @@
 """Whether a headerless file's bytes bear out the shape and the type that it was given."""
 
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
 
 from napari_clamp.errors import AmbiguousInputError
 from napari_clamp.files.readers.pixel_types import PACKED_TYPES, PixelType
+from napari_clamp.message import Message, Setting
 
 _SAMPLE = 65536  # bytes
 _WINDOW = 48  # bytes that are judged together
@@ -65,7 +65,7 @@ def type_doubts(frames: np.ndarray, pixel: PixelType, path: Path) -> list[str]:
     values = pixel.decode(data, (count,))
     if pixel.bits:
         return [
-            f"The values are far smoother when unpacked the other way. Is --raw-dtype {name} the right one?"
+            _smoother("when unpacked the other way", name)
             for name, other in PACKED_TYPES.items()
             if other.bytes_for(8) == pixel.bytes_for(8)
             and _spread(other, data, count) < 0.7 * _spread(pixel, data, count)
@@ -74,15 +74,20 @@ def type_doubts(frames: np.ndarray, pixel: PixelType, path: Path) -> list[str]:
     if pixel.dtype.kind in "fc":
         if _plausible_share(swapped) > 0.99 and _plausible_share(values) < 0.9:
             raise AmbiguousInputError(
-                f"{path}: its values make sense only in the other byte order. Give --raw-dtype {shlex.quote(name)}.",
+                f"{path}: its values make sense only in the other byte order. "
+                + Message("Give ", Setting("raw_dtype", name), "."),
                 "raw_dtype",
                 [name],
             )
         return []
     # Eight bits in the top of sixteen swap to small values too, but lose nothing either way.
     if np.ptp(swapped.astype(float)) > 255 and swapped.astype(float).std() < 0.7 * values.astype(float).std():
-        return [f"The values are far smoother in the other byte order. Is --raw-dtype '{name}' the right one?"]
+        return [_smoother("in the other byte order", name)]
     return []
+
+
+def _smoother(how: str, name: str) -> str:
+    return Message(f"The values are far smoother {how}. Is ", Setting("raw_dtype", name), " the right one?")
 
 
 def _spread(pixel: PixelType, data: np.ndarray, count: int) -> float:

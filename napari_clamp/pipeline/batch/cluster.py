@@ -5,6 +5,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from napari_clamp.errors import ClampError, InputError
+from napari_clamp.message import Message, Setting
 from napari_clamp.pipeline.batch.jobs import Job, Outcome, failure, run_job
 from napari_clamp.pipeline.failures import explain
 
@@ -32,7 +33,7 @@ def run_on_cluster(
             except KilledWorker:
                 outcome = failure(job, "every worker that took it died, perhaps for want of memory.")
             except Exception as error:
-                outcome = failure(job, f"{explain(error)} Every worker needs this version of napari-clamp.")
+                outcome = failure(job, explain(error) + " Every worker needs this version of napari-clamp.")
             yield outcome
 
 
@@ -47,8 +48,8 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask's distributed package, which is not installed. Get the cluster extra, with "
-            'pip install ".[cluster]" in a checkout, or with pip install "dask[distributed]".'
+            Message(Setting("scheduler"), " needs Dask's distributed package, which is not installed. Get the cluster ")
+            + 'extra, with pip install ".[cluster]" in a checkout, or with pip install "dask[distributed]".'
         ) from None
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

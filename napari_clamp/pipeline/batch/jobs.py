@@ -17,6 +17,7 @@ from napari_clamp.model import Measurement, Result
 from napari_clamp.pipeline import validity
 from napari_clamp.pipeline.api import reconstruct
 from napari_clamp.pipeline.batch.names import RESULT_SUFFIX, SUMMARY, output_names
+from napari_clamp.pipeline.command import with_flags
 from napari_clamp.pipeline.failures import explain
 from napari_clamp.pipeline.measurement import measure
 
@@ -31,7 +32,7 @@ class Job(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A row of the summary."""
+    """A row of the summary, in the command line's words."""
 
     input: str
     status: Literal["done", "skipped", "failed", "waiting"]
@@ -100,11 +101,12 @@ def run_job(job: Job) -> Outcome:
         pupil_fy=result.pupil.fy,
         pupil_fx=result.pupil.fx,
         pupil_radius=result.pupil.radius,
-        notes=" ".join(result.notes),
+        notes=" ".join(map(with_flags, result.notes)),
     )
 
 
 def failure(job: Job, message: str) -> Outcome:
+    message = with_flags(message)
     named = message if str(job.source) in message else f"{job.source}: {message}"
     return Outcome(str(job.source), "failed", error=named)
 

@@ -37,7 +37,7 @@ def test_a_layout_is_read_rightly_or_asked_about(record, looks, frames, size, la
             assert "yxt" in question.choices
     else:
         assert_array_equal(recording.frames, holograms)
-        assert "--axes" in recording.notes[0]
+        assert "`axes`" in recording.notes[0]
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 64), (9, 1), (9, 64), (3, 4), (4, 3), (16, 16), (32, 16)])
@@ -72,7 +72,7 @@ def test_a_long_stack_asks_and_suggests_where_the_speckle_changes(record, layout
 
 
 def read_as_suggested(stack):
-    with pytest.raises(AmbiguousInputError, match="suggests --looks") as caught:
+    with pytest.raises(AmbiguousInputError, match="suggests looks=") as caught:
         recording_from_array(stack)
     return recording_from_array(stack, Settings(looks=int(caught.value.choices[0]))).frames
 
@@ -90,7 +90,7 @@ def test_flat_pupil_data_gets_a_suggestion_too(pupils):
 def test_a_deep_scene_cannot_tell_so_a_long_stack_asks(record):
     holograms = record(3, 32, 48, 48, deep=True)
     stack = LAYOUTS["flat"](holograms)
-    with pytest.raises(AmbiguousInputError, match=r"96 frames.*--looks") as caught:
+    with pytest.raises(AmbiguousInputError, match=r"96 frames.*looks=N") as caught:
         recording_from_array(stack)
     assert caught.value.option == "looks"
     assert "3" in caught.value.choices
@@ -98,7 +98,7 @@ def test_a_deep_scene_cannot_tell_so_a_long_stack_asks(record):
     assert recording_from_array(stack, Settings(axes="tyx")).frames.shape == (1, 96, 48, 48)
     short = recording_from_array(holograms[0])
     assert short.frames.shape == (1, 32, 48, 48)
-    assert "--looks" in short.notes[-1]
+    assert "`looks`" in short.notes[-1]
 
 
 def test_a_dropped_frame_is_not_read_as_something_else(record):
@@ -110,7 +110,7 @@ def test_a_dropped_frame_is_not_read_as_something_else(record):
 @pytest.mark.parametrize(("shape", "choices"), [((40, 40, 20), ("tyx", "yxt")), ((40, 48, 3), ("yxc", "yxt"))])
 def test_axes_that_cannot_be_known_are_asked_for(shape, choices):
     noise = np.random.default_rng(0).normal(size=shape)
-    with pytest.raises(AmbiguousInputError, match="--axes") as caught:
+    with pytest.raises(AmbiguousInputError, match="axes='") as caught:
         recording_from_array(noise)
     assert (caught.value.option, caught.value.choices) == ("axes", choices)
     assert_array_equal(recording_from_array(noise, Settings(axes="yxt")).frames[0], noise.transpose(2, 0, 1))

@@ -47,7 +47,7 @@ DISORDERS = {
     "ring buffer": (lambda f: np.roll(flat(f), -5, 0), np.s_[:], "starts in mid-chirp"),
     "looks cut late": (lambda f: flat(f)[3 : 3 - f.shape[1]].reshape(-1, *f.shape[1:]), np.s_[1:-1], "mid-chirp"),
     "one long look": (lambda f: flat(f)[None], np.s_[:], ""),
-    "swapped": (lambda f: f.swapaxes(0, 1), np.s_[:], "--axes"),
+    "swapped": (lambda f: f.swapaxes(0, 1), np.s_[:], "`axes`"),
     "alternating": (lambda f: against(f, np.s_[1::2]), np.s_[:], "up and down"),
     "triangle": (lambda f: flat([f, f[:, ::-1]], 1), np.s_[:], "up and down"),
     "triangle, ends shared": (lambda f: flat(flat([f, f[:, -2:0:-1]], 1)), np.s_[:], "up and down"),
@@ -80,14 +80,14 @@ def test_with_mending_off_only_the_warning_is_left(bench, disorder):
     stored = store(bench())
     left = recording_from_array(stored, Settings(looks=4, mend_order=False))
     assert_array_equal(left.frames.ravel(), stored.ravel())
-    assert word in " ".join(left.notes) and "--mend-order" in left.notes[-1]
+    assert word in " ".join(left.notes) and "mend_order=True" in left.notes[-1]
 
 
 @pytest.mark.parametrize("disorder", ["both ends", "dark before", "interleaved", "sorted as text", "every frame twice"])
 def test_the_question_about_looks_suggests_those_that_mending_gives(bench, disorder):
     store, kept, _ = DISORDERS[disorder]
     frames = bench(looks=6)
-    with pytest.raises(AmbiguousInputError, match=f"suggests --looks {len(frames[kept])}") as asked:
+    with pytest.raises(AmbiguousInputError, match=f"suggests looks={len(frames[kept])}") as asked:
         recording_from_array(store(frames))
     assert asked.value.choices[0] == str(len(frames[kept]))
 
@@ -95,20 +95,20 @@ def test_the_question_about_looks_suggests_those_that_mending_gives(bench, disor
 @pytest.mark.parametrize("options", [{}, {"scene": "plate"}, {"demodulated": True}, {"snr": 3}], ids=str)
 @pytest.mark.parametrize("looks", [1, 3, 5, 8, 12, 96])
 def test_a_wrong_number_of_looks_is_refused_with_the_right_one(bench, looks, options):
-    with pytest.raises(AmbiguousInputError, match=r"6 looks of 16 frames.*--looks 6") as refused:
+    with pytest.raises(AmbiguousInputError, match=r"6 looks of 16 frames.*looks=6") as refused:
         recording_from_array(flat(bench(looks=6, frames=16, **options)), Settings(looks=looks))
     assert refused.value.choices == ("6",)
 
 
 def test_one_look_is_not_several(bench):
-    with pytest.raises(InputError, match="--looks 1"):
+    with pytest.raises(InputError, match="looks=1"):
         recording_from_array(bench(looks=1, frames=30)[0], Settings(looks=3))
 
 
 def test_a_wrong_number_of_looks_can_be_insisted_on(bench):
     kept = recording_from_array(flat(bench()), Settings(looks=2, mend_order=False))
     assert_array_equal(kept.frames, bench().reshape(2, 28, 48, 48))
-    assert "--looks 4" in kept.notes[-1]
+    assert "looks=4" in kept.notes[-1]
 
 
 @pytest.mark.parametrize("looks", [2, 8])
@@ -121,10 +121,10 @@ def test_looks_that_the_file_miscounts_are_regrouped(bench, looks):
 def test_axes_that_were_given_are_obeyed(bench):
     swapped = recording_from_array(bench().swapaxes(0, 1), Settings(axes="ltyx"))
     assert_array_equal(swapped.frames, bench().swapaxes(0, 1))
-    assert "--axes tlyx" in swapped.notes[-1]
+    assert "axes='tlyx'" in swapped.notes[-1]
     stack = recording_from_array(flat(bench()), Settings(axes="tyx"))
     assert_array_equal(stack.frames[0], flat(bench()))
-    assert "--looks 4" in stack.notes[-1]
+    assert "looks=4" in stack.notes[-1]
 
 
 @pytest.mark.parametrize("options", [{}, {"looks": 10, "frames": 6}, {"looks": 5, "correlation": 0.8}], ids=str)
@@ -132,7 +132,7 @@ def test_the_speckle_overrules_the_axes_in_metadata(tmp_path, bench, options):
     frames = bench(**options)
     tifffile.imwrite(path := tmp_path / "scan.tif", frames.swapaxes(0, 1), imagej=True, metadata={"axes": "TZYX"})
     assert_array_equal(load(path).frames, frames)
-    assert "--axes tlyx" in load(path, Settings(mend_order=False)).notes[-1]
+    assert "axes='tlyx'" in load(path, Settings(mend_order=False)).notes[-1]
 
 
 def test_one_look_that_runs_against_the_rest(bench):
@@ -152,7 +152,7 @@ def test_several_exposures_at_each_step(bench, exposures):
 
 def test_a_look_that_has_lost_a_frame_is_left_out(bench):
     stack = np.delete(flat(bench()), 20, 0)
-    with pytest.raises(InputError, match=r"frames 14, 27.*--looks 3"):
+    with pytest.raises(InputError, match=r"frames 14, 27.*looks=3"):
         recording_from_array(stack, Settings(looks=4))
     assert_array_equal(recording_from_array(stack, Settings(looks=3)).frames, bench()[[0, 2, 3]])
 
@@ -188,7 +188,7 @@ def test_what_is_lost_is_named_with_its_cure(bench, place, source, cure):
     named = recording_from_array(frames, Settings(axes="ltyx"))
     assert_array_equal(named.frames, frames)
     ((setting, (number,)),) = cure.items()
-    assert f"--{setting.replace('_', '-')} {number}" in named.notes[0]
+    assert f"{setting}=({number},)" in named.notes[0]
     assert recording_from_array(frames, Settings(axes="ltyx", **cure)).notes == ()
 
 

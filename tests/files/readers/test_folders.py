@@ -121,7 +121,7 @@ def test_strays_and_our_own_outputs_are_passed_over_with_a_note(tmp_path, hologr
 def test_two_series_are_asked_about(tmp_path, holograms, load_flat, other):
     write_frames(tmp_path, holograms)
     write_frames(tmp_path, holograms[0] // 9, other)
-    with pytest.raises(AmbiguousInputError, match="--dataset") as caught:
+    with pytest.raises(AmbiguousInputError, match="dataset='") as caught:
         load(tmp_path)
     assert caught.value.choices == ("frame*.png", other.format("*"), "*")
     assert_array_equal(load_flat(tmp_path, Settings(dataset="frame*.png")).frames, holograms)

@@ -216,7 +216,7 @@ def test_three_frames_that_tifffile_took_for_colour_are_frames(tmp_path, hologra
 
 def test_two_candidate_arrays_are_asked_about(tmp_path, holograms):
     np.savez(path := tmp_path / "two.npz", **{"my scan": holograms, "dark": holograms[0, 0]})
-    with pytest.raises(AmbiguousInputError, match="--dataset 'my scan'") as caught:
+    with pytest.raises(AmbiguousInputError, match="dataset='my scan'") as caught:
         load(path)
     assert (caught.value.option, caught.value.choices) == ("dataset", ("my scan", "dark"))
     assert_array_equal(load(path, Settings(dataset="my scan")).frames, holograms)
@@ -228,7 +228,7 @@ def test_a_link_into_another_hdf5_file_can_be_named(tmp_path, holograms):
     write_hdf5(tmp_path / "data.h5", {"scan": holograms})
     with h5py.File(path := tmp_path / "master.h5", "w") as file:
         file["entry"] = h5py.ExternalLink("data.h5", "scan")
-    with pytest.raises(AmbiguousInputError, match="--dataset entry"):
+    with pytest.raises(AmbiguousInputError, match="dataset='entry"):
         load(path)
     assert_array_equal(load(path, Settings(dataset="entry")).frames, holograms)
     (tmp_path / "data.h5").unlink()
@@ -268,10 +268,10 @@ def test_numbered_arrays_are_offered_as_one_stack(tmp_path, holograms, name, wri
 
 def test_raw_frames_ask_for_shape_and_then_type(tmp_path, holograms):
     (path := tmp_path / "scan.raw").write_bytes(b"header" + (holograms.astype("u2") * 16).astype(">u2").tobytes())
-    with pytest.raises(AmbiguousInputError, match="--raw-shape"):
+    with pytest.raises(AmbiguousInputError, match="`raw_shape`"):
         load(path)
     settings = Settings(raw_shape=holograms.shape, raw_offset=6)
-    with pytest.raises(AmbiguousInputError, match="--raw-dtype") as caught:
+    with pytest.raises(AmbiguousInputError, match="`raw_dtype`") as caught:
         load(path, settings)
     assert caught.value.choices == ("uint16", ">u2", "int16")
     for shape in (holograms.shape, holograms.shape[1:], holograms.shape[2:]):

@@ -90,7 +90,7 @@ def test_a_wrong_shape_or_type_is_no_footer(tmp_path, holograms, shape, dtype, f
 
 @pytest.mark.parametrize(
     ("offset", "header", "cure"),
-    [(100, 0, "--raw-offset 100"), (8, 0, "--raw-offset 8"), (0, 4, "--raw-frame-header 4")],
+    [(100, 0, "raw_offset=100"), (8, 0, "raw_offset=8"), (0, 4, "raw_frame_header=4")],
 )
 def test_a_forgotten_header_is_no_footer(tmp_path, holograms, offset, header, cure):
     frames = (bytes(header) + frame.tobytes() for frame in holograms.reshape(24, -1))
@@ -125,7 +125,7 @@ def test_floats_in_the_wrong_byte_order_are_asked_about(tmp_path, holograms, kin
 def test_the_other_packing_gets_a_hint(tmp_path, holograms, right, wrong):
     (path := tmp_path / "a.raw").write_bytes(encoded(deepened(holograms[0, 0], 12), right))
     assert not load(path, Settings(raw_shape=(40, 48), raw_dtype=right)).notes
-    assert f"--raw-dtype {right.lower()} " in load(path, Settings(raw_shape=(40, 48), raw_dtype=wrong)).notes[0]
+    assert f"raw_dtype='{right.lower()}' " in load(path, Settings(raw_shape=(40, 48), raw_dtype=wrong)).notes[0]
 
 
 def test_markup_after_pixels_that_are_all_printable(tmp_path):
