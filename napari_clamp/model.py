@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.settings import Plane, Settings
+from napari_clamp.message import settings_in
 
 
 class Pupil(NamedTuple):
@@ -27,8 +28,21 @@ class SampleKey(NamedTuple):
     options: dict[str, Any]
 
 
+class _Noted:
+    """Keeps `notes` exactly `str`, as h5py and YAML need, and `messages` the same texts with their settings as data."""
+
+    notes: tuple[str, ...]
+    messages: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        # `dataclasses.replace` hands back plain notes, along with the messages that they came from.
+        known: dict[str, str] = {text: text for text in (*self.messages, *self.notes) if settings_in(text)}
+        object.__setattr__(self, "messages", tuple(known.get(note, note) for note in self.notes))
+        object.__setattr__(self, "notes", tuple(map(str, self.notes)))
+
+
 @dataclass(frozen=True, eq=False)
-class Recording:
+class Recording(_Noted):
     """Camera frames as (look, frame, y, x): real holograms, or complex pupil data or images."""
 
     frames: np.ndarray
@@ -39,6 +53,7 @@ class Recording:
     truth: np.ndarray | None = None  # (z, y, x) reflectivity over the whole frame and depth range
     notes: tuple[str, ...] = ()  # guesses made in reading it, for the user to see
     sample: SampleKey | None = None
+    messages: tuple[str, ...] = field(default=(), repr=False)  # the notes, for a front end to word
 
 
 class Setup(NamedTuple):
@@ -95,6 +110,7 @@ class Measurement:
     focus: Focus | None = None
     question: Question | None = None  # it is among the notes too
     sample: SampleKey | None = None
+    messages: tuple[str, ...] = field(default=(), repr=False)  # the notes, for a front end to word
 
 
 class Geometry(NamedTuple):
@@ -117,7 +133,7 @@ class Progress(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(_Noted):
     """A finished reconstruction."""
 
     volume: np.ndarray  # float32 (z, y, x) reflectivity, in the input's units squared
@@ -143,3 +159,4 @@ class Result:
     notes: tuple[str, ...] = ()
     setup: Setup | None = None  # None in a file that was saved without it
     sample: SampleKey | None = None
+    messages: tuple[str, ...] = field(default=(), repr=False)  # the notes, for a front end to word

@@ -4,14 +4,16 @@ import json
 import pickle
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
 import napari_clamp
-from napari_clamp import InputError, load
-from napari_clamp.cli import flags
+from napari_clamp import InputError, load, load_result, reconstruct, sample, save
+from napari_clamp.cli import flags, main
 from napari_clamp.cli.parser import Parser
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError
@@ -78,6 +80,32 @@ def test_a_file_name_is_never_taken_for_a_setting(tmp_path, name):
     )
 
 
+def test_notes_are_plain_and_keep_their_settings_in_a_result_file(tmp_path, capsys):
+    np.save(scan := tmp_path / "scan.npy", sample("train", size=32, frames=8, looks=2, light="bright").frames)
+    recording = load(scan)
+    recording = replace(recording, notes=(*recording.notes, own := "Mine: `axes`, looks=9."))
+    save(result := reconstruct(recording, method="speckle-average"), path := tmp_path / "scan.clamp")
+    for noted in (recording, result, pickle.loads(pickle.dumps(result)), load_result(path)):
+        assert {type(note) for note in noted.notes} == {str}
+        assert noted.notes[0].endswith("If not, set `axes`.")
+        assert list(map(settings_in, noted.messages[:2])) == [[Setting("axes")], []]
+
+    def printed(*words):
+        assert main([*map(str, words), "--json"]) == 0
+        return capsys.readouterr()
+
+    typed = recording.notes[0].replace("`axes`", "--axes")
+    out, err = printed("inspect", path)
+    assert json.loads(out)["notes"][:2] == [typed, own] and f"Note: {typed}\nNote: {own}" in err
+    batch = printed("batch", scan, "-o", tmp_path / "out", "--method", "speckle-average")
+    assert all(typed in text for text in (*batch, (tmp_path / "out/summary.csv").read_text()))
+
+    with h5py.File(path, "r+") as file:  # as the first release wrote it
+        del file.attrs["note_parts"]
+        file.attrs["origin"] = file.attrs["origin"].replace(recording.notes[0], typed)
+    assert load_result(path).notes[0] == json.loads(printed("inspect", path).out)["notes"][0] == typed
+
+
 def test_no_message_below_the_command_line_holds_a_flag():
     found = {
         (name, flag)
@@ -97,6 +125,6 @@ def test_every_setting_that_a_message_names_has_a_flag(capsys):
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Setting"
         if isinstance(node.args[0], ast.Constant)
     }
-    napari_clamp.cli.main(["batch", "--help"])
+    main(["batch", "--help"])
     assert "looks" in named
     assert set(map(flag_of, named)) <= set(re.findall(r"--[a-z\d-]+", capsys.readouterr().out))

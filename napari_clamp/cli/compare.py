@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
                 bar.show(done, update.total, f"{update.label}, iteration {update.iteration}")
                 if update.entry:
                     entries.append(update.entry)
-                    own_notes = [note for note in update.entry.result.notes if note not in notes.said]
+                    own_notes = [note for note in update.entry.result.messages if note not in notes.said]
                     notes.add(f"{update.label}: " + note for note in own_notes)
     finally:  # a failure or Ctrl-C keeps the runs that had finished
         written = comparison.write_comparison(entries, folder, truth) if entries else []

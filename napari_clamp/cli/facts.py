@@ -30,7 +30,7 @@ def result_facts(result: Result) -> dict[str, Any]:
         "instrument": result.instrument.model_dump(exclude_none=True),
         "settings": result.settings.model_dump(),
         "software_version": result.software_version,
-        "notes": result.notes,
+        "notes": result.messages,
     }
 
 

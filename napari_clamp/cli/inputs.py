@@ -59,7 +59,7 @@ def open_request(request: Request, notes: Notes) -> tuple[Recording, Measurement
     else:
         with _offering_its_settings(file):
             recording = rerun.reopen(earlier, settings)
-    notes.add(recording.notes)
+    notes.add(recording.messages)
     measurement = measure(recording, settings)
     notes.add(measurement.notes)
     return recording, measurement
@@ -71,7 +71,7 @@ def given_truth(arguments: argparse.Namespace, recording: Recording, settings: S
     try:
         return truth_of(recording, settings, truth)
     except InputError as error:
-        raise InputError(f"{arguments.truth or arguments.file}: {error}") from None
+        raise InputError(f"{arguments.truth or arguments.file}: " + error.message) from None
 
 
 def check_output(output: Path, inputs: Iterable[Path | None], kinds: Collection[str] = files.OUTPUT_FORMATS) -> None:

@@ -61,7 +61,7 @@ def _recording(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[tupl
 
 def _result(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[tuple[str, object]]]:
     result = files.load_result(arguments.file)
-    terminal.Notes().add(result.notes)
+    terminal.Notes().add(result.messages)
     return facts.result_facts(result), [
         ("Result", f"{arguments.file}, made by version {result.software_version}"),
         ("Recording", result.source or result.name),

@@ -67,7 +67,7 @@ def solve(measurement: Measurement, settings: Settings, notes: terminal.Notes) -
 
     with Bar("Reconstructing") as bar:
         result = reconstruct(measurement, settings, on_progress=show)
-    notes.add(result.notes)
+    notes.add(result.messages)
     return result
 
 

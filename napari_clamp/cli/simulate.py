@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> None:
     inputs.check_output(arguments.output, [path(str(scene))], files.RECORDING_FORMATS)
     process.settle()
     recording = simulate(scene, options)
-    terminal.Notes().add(recording.notes)
+    terminal.Notes().add(recording.messages)
     files.save_recording(recording, arguments.output)
     shape = " x ".join(map(str, recording.frames.shape))
     terminal.answer(f"Wrote {arguments.output}: {shape} (look, frame, y, x), simulated")

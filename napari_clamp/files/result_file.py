@@ -13,6 +13,7 @@ from napari_clamp.errors import InputError
 from napari_clamp.files.atomic import PathLike, as_path
 from napari_clamp.files.container import RESULT, read_instrument, read_json, write_instrument, write_json
 from napari_clamp.files.read_errors import reading
+from napari_clamp.message import from_json, settings_in, to_json
 from napari_clamp.model import Geometry, Progress, Pupil, Result, SampleKey, Setup
 
 _ARRAYS = ("volume", "depth_map", "reflectivity_map", "confidence_map")
@@ -35,6 +36,7 @@ def write_result(result: Result, path: Path) -> None:
         write_json(file, "defaulted", defaulted(result.settings))
         origin = {"name": result.name, "source": result.source, "sample": result.sample, "notes": result.notes}
         write_json(file, "origin", origin)
+        write_json(file, "note_parts", [to_json(text) for text in result.messages if settings_in(text)])
         if result.setup is not None:
             write_json(file, "setup", result.setup._asdict())
 
@@ -75,6 +77,7 @@ def load_result(path: PathLike) -> Result:
             source=origin["source"],
             sample=_sample(origin, settings.q, file["volume"].shape),
             notes=(*origin["notes"], *notes),
+            messages=tuple(map(from_json, read_json(file, "note_parts"))) if "note_parts" in file.attrs else (),
             setup=_setup(read_json(file, "setup")) if "setup" in file.attrs else None,
         )
 

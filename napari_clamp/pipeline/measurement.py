@@ -36,7 +36,7 @@ def measure(recording: Recording, settings: Settings) -> Measurement:
             source=recording.source,
             sample=recording.sample,
             input_hash=camera.frames.input_hash(),
-            notes=(*recording.notes, *camera.notes, *measurement.notes),
+            notes=(*recording.messages, *camera.notes, *measurement.notes),
             setup=measurement.setup._replace(corrections=corrections, bad_pixels=int(camera.bad_pixels.sum())),
             bad_pixels=camera.bad_pixels,
         )
@@ -64,4 +64,4 @@ def _naming(recording: Recording) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{recording.source or recording.name}: {error}") from None
+        raise InputError(f"{recording.source or recording.name}: " + error.message) from None

@@ -101,7 +101,7 @@ def run_job(job: Job) -> Outcome:
         pupil_fy=result.pupil.fy,
         pupil_fx=result.pupil.fx,
         pupil_radius=result.pupil.radius,
-        notes=" ".join(map(with_flags, result.notes)),
+        notes=" ".join(map(with_flags, result.messages)),
     )
 
 
