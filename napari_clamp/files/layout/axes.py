@@ -41,7 +41,7 @@ def find_layout(stored: Stored, given: str | None, name: str) -> Layout:
         raise InputError(f"{name}: is empty: its shape is {describe(stored.shape)}. Save the frames again.")
     if len(stored.shape) < 2:
         raise _wrong_dimensions(stored, name)
-    notes = []
+    notes: list[str] = []
     if given is not None:
         axes = _checked(given, stored, name)
     elif stored.axes is not None:
