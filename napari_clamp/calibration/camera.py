@@ -8,6 +8,7 @@ from napari_clamp.calibration import flat_field, sweep
 from napari_clamp.calibration.bad_pixels import without_bad_pixels
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
+from napari_clamp.message import Message, Setting
 from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.quality_checks import blank_frames, saturation
 from napari_clamp.optics.spectrum import smooth_part
@@ -43,7 +44,10 @@ def correct_camera(frames: Frames, settings: Settings, dark: np.ndarray | None, 
     """Follow the camera's settings. `dark` and `flat` are mean frames in recorded values, cropped as `frames` are."""
     state = Corrected(frames, np.zeros(frames.shape, bool))
     if frames.is_complex and (dark is not None or flat is not None):
-        raise InputError("the data is complex, and --dark and --flat are for a camera's own frames. Leave them out.")
+        raise InputError(
+            Message("the data is complex, and ", Setting("dark"), " and ", Setting("flat"))
+            + " are for a camera's own frames. Leave them out."
+        )
     if min(frames.shape) < SMALLEST_SIDE and not frames.is_complex:
         return state
     if settings.mask_bad_pixels:
@@ -89,7 +93,10 @@ def _subtract_dark(state: Corrected, dark: np.ndarray) -> None:
 
 def _divide_by_flat(state: Corrected, flat: np.ndarray) -> None:
     if not (typical := np.nanmedian(flat)) > 0:
-        raise InputError("the flat recording is no brighter than the dark. Record --flat with the reference beam on.")
+        raise InputError(
+            "the flat recording is no brighter than the dark. "
+            + Message("Record ", Setting("flat"), " with the reference beam on.")
+        )
     flat = np.where(state.bad_pixels | ~np.isfinite(flat), typical, flat)
     gain = flat_field.flat_gain(flat)
     if np.mean(abs(gain - 1) > 0.25) > 0.1:

@@ -6,6 +6,7 @@ from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.settings import Settings
 from napari_clamp.config.units import format_quantity
 from napari_clamp.errors import InputError
+from napari_clamp.message import Message, Setting
 from napari_clamp.model import Focus, Measurement
 from napari_clamp.optics import focus
 from napari_clamp.optics.depth import centring_shift, move_away
@@ -27,8 +28,8 @@ def demodulate(frames: Frames, settings: Settings, instrument: Instrument) -> Si
     is_lensless = settings.distance is not None or settings.object_box is not None
     if is_lensless and settings.plane == "image":
         raise InputError(
-            "--distance and --object-box are for lensless holograms, and the plane is image. "
-            "Leave them out, and use --refocus to move an image's focus."
+            Message(Setting("distance"), " and ", Setting("object_box"), " are for lensless holograms, and the plane ")
+            + Message("is image. Leave them out, and use ", Setting("refocus"), " to move an image's focus.")
         )
     if not frames.is_complex:
         data = from_holograms(frames, settings, instrument, "pupil" if is_lensless else settings.plane)
@@ -88,8 +89,8 @@ def _refocus(data: Sideband, wanted: float | str) -> None:
         data.curvature = _best_focus(data)
     elif unit is None:
         raise InputError(
-            "refocusing needs the wavelength and the pixel pitch. "
-            "Give both in the instrument, or as --wavelength and --pixel-pitch."
+            "refocusing needs the wavelength and the pixel pitch. Give both in the instrument, or as "
+            + Message(Setting("instrument.wavelength"), " and ", Setting("instrument.pixel_pitch"), ".")
         )
     else:
         data.curvature = wanted * unit

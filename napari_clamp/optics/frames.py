@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
+from napari_clamp.message import Message, Setting
 from napari_clamp.model import Recording
 
 LARGEST_HASHED = 2**30  # bytes
@@ -45,7 +46,7 @@ class Frames:
                 frame = np.flatnonzero(self.used)[np.isfinite(look).all(axis=(1, 2)).argmin()]
                 raise InputError(
                     f"look {number}, frame {frame} holds NaN or infinite values. Leave it out, crop them away, "
-                    "or set --mask-bad-pixels."
+                    + Message("or set ", Setting("mask_bad_pixels"), ".")
                 )
         return min(extremes), max(extremes)
 

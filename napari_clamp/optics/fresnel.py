@@ -6,6 +6,7 @@ import numpy as np
 from numpy import fft
 
 from napari_clamp.errors import InputError
+from napari_clamp.message import Message, Setting
 from napari_clamp.optics import focus
 from napari_clamp.optics.disk import distance, mirrored, power
 from napari_clamp.optics.grid import fast_size
@@ -60,8 +61,8 @@ class Cut(NamedTuple):
             if not (FEWEST_BINS <= round((high - low) * size) <= size and max(abs(low), abs(high)) <= 1):
                 raise InputError(
                     f"the object's box ({', '.join(f'{edge:g}' for edge in box)}) does not fit the spectrum. Give "
-                    f"--object-box as top < bottom, then left < right, in cycles per pixel from -0.5 to 0.5, "
-                    f"and at least {FEWEST_BINS / min(shape):.2g} across."
+                    + Message(Setting("object_box"), " as top < bottom, then left < right, in cycles per pixel ")
+                    + f"from -0.5 to 0.5, and at least {FEWEST_BINS / min(shape):.2g} across."
                 )
             cells.append(min(fast_size((high - low) * max(shape)), max(shape)))
             count = round(cells[-1] * size / max(shape))

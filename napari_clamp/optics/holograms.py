@@ -7,6 +7,7 @@ import numpy as np
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.settings import Plane, Settings
 from napari_clamp.errors import InputError
+from napari_clamp.message import Message, Setting
 from napari_clamp.model import Pupil, Setup
 from napari_clamp.optics.disk import (
     Window,
@@ -33,8 +34,16 @@ from napari_clamp.optics.sideband import Sideband, refocus_unit, shape_notes
 from napari_clamp.optics.spectrum import Survey, demodulate, survey
 
 FEWEST_PIXELS = 16
-LENSLESS = "The speckle covers the camera evenly, so the hologram was taken as lensless. If not, set --plane image."
-MAYBE_LENSLESS = "The speckle covers the camera evenly, as a wall's image does. If there is no lens, set --plane pupil."
+LENSLESS = Message(
+    "The speckle covers the camera evenly, so the hologram was taken as lensless. If not, set ",
+    Setting("plane", "image"),
+    ".",
+)
+MAYBE_LENSLESS = Message(
+    "The speckle covers the camera evenly, as a wall's image does. If there is no lens, set ",
+    Setting("plane", "pupil"),
+    ".",
+)
 
 
 def from_holograms(frames: Frames, settings: Settings, instrument: Instrument, plane: Plane | None) -> Sideband:
@@ -47,11 +56,17 @@ def from_holograms(frames: Frames, settings: Settings, instrument: Instrument, p
     if (low := frames.extremes[0]) == frames.extremes[1]:
         raise InputError(f"the frames are blank, with no fringes: every pixel is {low:g}. Check the exposure.")
     if settings.pupil_shape == "whole":
-        raise InputError("a hologram's whole spectrum holds both sidebands and the halo. Choose another --pupil-shape.")
+        raise InputError(
+            "a hologram's whole spectrum holds both sidebands and the halo. "
+            + Message("Choose another ", Setting("pupil_shape"), ".")
+        )
     spectra = survey(frames)
     if plane == "pupil":
         if settings.pupil is not None:
-            raise InputError("--pupil is for a camera in the image plane. A lensless hologram takes --object-box.")
+            raise InputError(
+                Message(Setting("pupil"), " is for a camera in the image plane. ")
+                + Message("A lensless hologram takes ", Setting("object_box"), ".")
+            )
         return from_lensless(frames, spectra, settings, instrument)
     if settings.pupil is not None:
         pupil = given_pupil(settings.pupil, frames.shape)

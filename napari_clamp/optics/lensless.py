@@ -14,6 +14,7 @@ from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.settings import Settings
 from napari_clamp.config.units import format_quantity
 from napari_clamp.errors import InputError
+from napari_clamp.message import Message, Setting
 from napari_clamp.model import Pupil, Setup
 from napari_clamp.optics import focus
 from napari_clamp.optics.disk import ORIGIN, centre_of, mirrored, offsets, wrap
@@ -29,9 +30,12 @@ from napari_clamp.optics.spectrum import Survey, summed_power
 
 SEARCHED_FRAMES = 4
 FAINTEST = (0.4, 0.1, 0.02)  # of the object's bright parts: what counts as the object, in each round of the search
+_RANGE = Setting("instrument.range")
+_GIVE_DISTANCE = Message(" Give ", Setting("distance"), ".")
 NO_FRINGES = (
     "the frames have no fringes: nothing in their spectrum stands apart from the halo, so they are not "
-    "off-axis holograms, or are too faint. If you know where the object is, give --object-box."
+    "off-axis holograms, or are too faint. "
+    + Message("If you know where the object is, give ", Setting("object_box"), ".")
 )
 
 
@@ -55,7 +59,10 @@ def from_lensless(frames: Frames, spectra: Survey | None, settings: Settings, in
     cells = None if spectra is None else _find_object(some, Sensor(frames.shape, curvature), side, box is not None)
     if box is None:
         if cells is None:
-            raise NoObjectError("no object stands apart from the halo in the focused hologram. Give --object-box.")
+            raise NoObjectError(
+                "no object stands apart from the halo in the focused hologram. "
+                + Message("Give ", Setting("object_box"), ".")
+            )
         box = _at_least(box_round(cells), 2 * FEWEST_BINS / min(frames.shape))
     cut = Cut.of(box, frames.shape)
     curvature, metres, notes = _choose_focus(curvature, found.is_clear, cut.places(frames.shape), unit, settings)
@@ -189,17 +196,27 @@ def _choose_focus(
     shift = 0.0 if settings.refocus == "auto" else settings.refocus
     if unit and settings.distance is not None and not (settings.refocus == "auto" and is_clear):
         if not (metres := settings.distance + shift):
-            raise InputError("--distance cannot be 0. For a Fourier hologram leave it out, and give --range.")
+            raise InputError(
+                Message(
+                    Setting("distance"), " cannot be 0. For a Fourier hologram leave it out, and give ", _RANGE, "."
+                )
+            )
         notes = []
         if is_clear and focus.blur(*places, unit / metres - found) > 2 * FOURIER_BLUR:
-            cure = "Leave --distance out" + (", and give --range for its size" if sharpest is None else " to use that")
-            notes.append(f"The hologram is focused at {_length(metres)} as asked, but is sharpest {where}. {cure}.")
+            then = Message(", and give ", _RANGE, " for its size") if sharpest is None else " to use that"
+            cure = Message("Leave ", Setting("distance"), " out", then, ".")
+            notes.append(f"The hologram is focused at {_length(metres)} as asked, but is sharpest {where}. " + cure)
         return unit / metres, metres, notes
     if not is_clear:
-        return 0.0, None, ["No distance brings the hologram into focus, so it was not focused. Give --distance."]
+        return 0.0, None, ["No distance brings the hologram into focus, so it was not focused." + _GIVE_DISTANCE]
     if is_fourier:
         notes = [f"The hologram is sharp {where}."]
-        return found, None, notes + ["It has no distance for --refocus to move. Give --distance."] * bool(shift)
+        return (
+            found,
+            None,
+            notes
+            + [Message("It has no distance for ", Setting("refocus"), " to move.") + _GIVE_DISTANCE] * bool(shift),
+        )
     if unit is None or sharpest is None:
         return found, None, []
     return unit / (sharpest + shift), sharpest + shift, [f"The hologram is sharpest {where}."]
@@ -252,5 +269,5 @@ def _overlaps(mask: np.ndarray) -> list[str]:
         return []
     return [
         f"The object's box overlaps its twin's over {shared:.0%} of its area, where a second, turned copy may show. "
-        "Make --object-box smaller, or tilt the reference beam further."
+        + Message("Make ", Setting("object_box"), " smaller, or tilt the reference beam further.")
     ]

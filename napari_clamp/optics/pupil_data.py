@@ -7,6 +7,7 @@ import numpy as np
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
+from napari_clamp.message import Message, Setting
 from napari_clamp.model import Pupil, Question, Setup
 from napari_clamp.optics.disk import Window, centre_of, distance, enclosing, mirrored, offsets
 from napari_clamp.optics.frames import Frames
@@ -26,7 +27,7 @@ from napari_clamp.optics.spectrum import summed_power
 
 IMAGES = Question(
     "These look like complex images, but were read as pupil data. If they are images, the result is "
-    "meaningless: set --plane image.",
+    + Message("meaningless: set ", Setting("plane", "image"), "."),
     "plane",
     ("image", "pupil"),
 )

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.settings import Settings
+from napari_clamp.message import Message, Setting
 from napari_clamp.model import Pupil, Question, Setup
 
 _SHAPES = {"ring": "a ring", "rectangle": "a rectangle", "mask": "not a disk"}
@@ -40,4 +41,5 @@ def refocus_unit(instrument: Instrument) -> float | None:
 def shape_notes(shape: str, settings: Settings) -> list[str]:
     if settings.pupil_shape is not None or shape not in _SHAPES:
         return []
-    return [f"The aperture is {_SHAPES[shape]}, and was modelled as it was found. If not, set --pupil-shape."]
+    seen = f"The aperture is {_SHAPES[shape]}, and was modelled as it was found."
+    return [Message(seen, " If not, set ", Setting("pupil_shape"), ".")]

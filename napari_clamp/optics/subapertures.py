@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_clamp.errors import InputError
+from napari_clamp.message import Message, Setting
 from napari_clamp.model import Measurement
 from napari_clamp.optics.grid import field_of_view
 
@@ -19,7 +20,8 @@ def as_looks(measurement: Measurement, count: int | None) -> Measurement:
     looks, frames, *sides = measurement.samples.shape
     if measurement.setup.object_box is None or looks * frames > 1 or min(sides) < LARGE:
         return measurement
-    note = "The hologram was cut into 2 x 2 sub-apertures, as looks. For all its detail, set --subapertures 1."
+    note = "The hologram was cut into 2 x 2 sub-apertures, as looks. "
+    note += Message("For all its detail, set ", Setting("subapertures", 1), ".")
     return _split(replace(measurement, notes=(*measurement.notes, note)), 2)
 
 
@@ -31,7 +33,7 @@ def _split(measurement: Measurement, count: int) -> Measurement:
     if min(height, width) < FEWEST_SAMPLES:
         raise InputError(
             f"the aperture has no room for {count} x {count} sub-apertures of {FEWEST_SAMPLES} samples a side"
-            f"{'' if share else ', as its middle is blocked'}. Lower --subapertures."
+            f"{'' if share else ', as its middle is blocked'}. " + Message("Lower ", Setting("subapertures"), ".")
         )
     samples = measurement.samples[..., rows, columns][..., : count * height, : count * width]
     looks, frames = samples.shape[:2]

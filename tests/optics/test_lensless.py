@@ -59,7 +59,7 @@ def test_a_fourier_hologram_has_no_size_until_it_is_given_the_range(lab):
     assert any("the range" in note for note in found.notes)
     ranged = lab.measure(made.holograms, CAMERA.model_copy(update={"range": 0.5}))
     assert geometry(ranged, volume_shape(ranged, 1)).voxel_size[2] == pytest.approx(633e-9 * 0.5 / (256 * 5e-6))
-    assert any("give --range" in note for note in lab.measure(made.holograms, CAMERA, distance=0.1).notes)
+    assert any("give `instrument.range`" in note for note in lab.measure(made.holograms, CAMERA, distance=0.1).notes)
 
 
 def test_the_distance_and_the_box_can_be_overruled(lab):
@@ -88,7 +88,7 @@ def test_the_distance_and_the_box_can_be_overruled(lab):
         ({"object_box": (10, 90, 10, 90)}, "in cycles per pixel"),
         ({"distance": 0.0}, "cannot be 0"),
         ({"distance": 0.1, "plane": "image"}, "are for lensless holograms"),
-        ({"plane": "pupil", "pupil": (0.25, 0.25, 0.1)}, "takes --object-box"),
+        ({"plane": "pupil", "pupil": (0.25, 0.25, 0.1)}, "takes `object_box`"),
         ({"subapertures": 16}, "no room for 16 x 16"),
     ],
 )
@@ -143,7 +143,7 @@ def test_the_default_despeckles_one_hologram(lab):
 def test_an_image_is_not_taken_for_a_lensless_hologram(lab, kind, frames):
     found = lab.measure(lab.record(kind, (128, 128), looks=1, frames=frames, pupil=(0.25, 0.25, 0.15)).holograms)
     assert found.setup.plane == "image"
-    assert any("--plane pupil" in note for note in found.notes) == (kind == "filling" and frames == 1)
+    assert any("plane='pupil'" in note for note in found.notes) == (kind == "filling" and frames == 1)
 
 
 def test_a_measured_horse(shared_data):

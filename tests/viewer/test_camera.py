@@ -4,8 +4,8 @@ import numpy as np
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_clamp.config.settings import Settings
-from napari_clamp.pipeline.command import flag_of
-from napari_clamp.viewer.docks.wording import without_flags
+from napari_clamp.message import Message, Setting
+from napari_clamp.viewer.docks.wording import with_controls
 from napari_clamp.viewer.plots.frame import MOST_RINGS, FrameView
 from napari_clamp.viewer.qt.widgets import column
 
@@ -76,7 +76,7 @@ def test_a_note_names_the_tab_that_holds_the_control(lone_user):
     tabs = user.dock.tabs
     for name in [*(set(Settings.model_fields) - {"instrument"}), "instrument.range", "instrument.aperture"]:
         (holder,) = [index for index in range(tabs.count()) if tabs.widget(index).isAncestorOf(user.control(name))]
-        assert f"“{tabs.tabText(holder)} › " in without_flags(f"Give {flag_of(name)}."), name
-    assert without_flags("Set --plane image, or --plane to taste") == (
+        assert f"“{tabs.tabText(holder)} › " in with_controls(Message(Setting(name))), name
+    assert with_controls(Message("Set ", Setting("plane", "image"), ", or ", Setting("plane"), " to taste")) == (
         "Set “Pupil › Plane” = image, or “Pupil › Plane” to taste"
     )

@@ -12,9 +12,10 @@ from qtpy.QtWidgets import QApplication, QLabel
 
 import napari_clamp as clamp
 from napari_clamp import files
+from napari_clamp.message import Message, Setting
 from napari_clamp.viewer.canvas.layers import SPECKLE, VOLUME
 from napari_clamp.viewer.docks.clamp import find_dock
-from napari_clamp.viewer.docks.wording import without_flags
+from napari_clamp.viewer.docks.wording import with_controls
 from napari_clamp.viewer.session.session import Phase
 
 
@@ -126,11 +127,19 @@ def test_questions_name_the_controls_and_not_the_flags(user, recording, tmp_path
     np.testing.assert_array_equal(user.session.recording.frames, frames)
 
 
-def test_only_flags_are_reworded():
-    assert without_flags("If not, set --axes.") == "If not, set “Frames › Axes”."
-    assert without_flags("(--refocus X) or (--q 1)") == "(“Pupil › Refocus” = X) or (“Tune › q” = 1)"
-    for text in ("pip install --upgrade it", "scan--looks.tif", "scan --looks.tif"):
-        assert without_flags(text) == text
+def test_only_settings_are_reworded():
+    assert with_controls(Message("If not, set ", Setting("axes"), ".")) == "If not, set “Frames › Axes”."
+    for setting, words in {
+        Setting("refocus", placeholder="X"): "“Focus › Refocus” = X",
+        Setting("q", 1): "“Tune › q” = 1",
+        Setting("mend_order", False): "“Frames › Mend the order of frames” = off",
+        Setting("skip_looks", (0, 4)): "“Frames › Looks left out” = 0, 4",
+        Setting("instrument.aperture"): "“Instrument › Aperture”",
+        Setting("of_a_later_release", 3): "of_a_later_release=3",
+    }.items():
+        assert with_controls(Message(setting)) == words
+    for text in ("pip install --upgrade it", "scan--looks.tif", "scan --looks.tif", "my --looks 9 {axes}.tif"):
+        assert with_controls(text) == text
 
 
 def test_a_refused_file_can_be_tried_again_without_its_bad_look(user, recording, tmp_path):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_clamp.errors import InputError
+from napari_clamp.message import Message, Setting
 from napari_clamp.model import Pupil
 from napari_clamp.optics.disk import inside, is_default_sideband, twin, twin_distance, wrap
 from napari_clamp.optics.frames import Frames
@@ -49,7 +50,8 @@ def find_pupil(frames: Frames, spectra: Survey) -> Found:
         return Found(_default_sideband(best.pupil, frames.shape), True, [doubt])
     raise InputError(
         "the frames have no fringes: their spectrum shows no sideband, so they are not off-axis holograms, "
-        "or are too faint. If you know where the pupil is, give it (--pupil FY FX RADIUS)."
+        "or are too faint. If you know where the pupil is, give it "
+        + Message("(", Setting("pupil", placeholder="FY FX RADIUS"), ").")
     )
 
 

@@ -1,10 +1,9 @@
 """What the dock calls each setting, and messages put in those words."""
 
-import re
 from typing import Literal, get_args, get_origin
 
-from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.settings import Settings, stage_of
+from napari_clamp.message import Setting, worded
 
 LABELS = {
     "sigma2": "σ²",
@@ -29,7 +28,6 @@ LABELS = {
 }
 ANSWERS = {("plane", "image"): "They are images", ("plane", "pupil"): "They are pupil data"}
 CAMERA = ("mask_bad_pixels", "correct_power", "correct_beam", "correct_gain", "remove_fixed_pattern", "dark", "flat")
-_FLAG = re.compile(r"(?<=[\s(])--([a-z][a-z0-9-]*)(?![\w-]|\.\w)(?= ([\w']+)|)")  # and the next word
 
 
 def title_of(name: str) -> str:
@@ -55,27 +53,22 @@ def page_of(name: str) -> str:
     return "Pupil" if stage_of(name) == "measure" else "Tune"
 
 
-def settings_named(message: str) -> list[str]:
-    """The settings whose flags a message mentions."""
-    names = (flag[1].replace("-", "_") for flag in _FLAG.finditer(message))
-    return [name for name in names if name in Settings.model_fields]
+def with_controls(text: str, with_page: bool = True) -> str:
+    """A message as the dock words it: each setting by its control, and the tab that holds it."""
+
+    def control(setting: Setting) -> str:
+        name, _, figure = setting.name.partition(".")
+        if name not in Settings.model_fields:
+            return setting.in_python()
+        title = figure.replace("_", " ").capitalize() or title_of(name)
+        place = f"“{page_of(name)} › {title}”" if with_page else f"“{title}”"
+        value = setting.placeholder if setting.value is None else _as_shown(setting.value)
+        return f"{place} = {value}" if value else place
+
+    return worded(text, control)
 
 
-def without_flags(message: str, with_page: bool = True) -> str:
-    """The library's messages name the command line's flags. This names the dock's controls in their place."""
-
-    def control(flag: re.Match[str]) -> str:
-        name, following = flag[1].replace("-", "_"), flag[2] or ""
-        has_value = bool(re.match(r"[\dA-Z']", following))
-        is_off = name.startswith("no_")
-        if (name := name.removeprefix("no_")) in Settings.model_fields:
-            page, title = page_of(name), title_of(name)
-            has_value = has_value or following in choices_of(name)
-        elif (name := name.removesuffix("_diameter")) in Instrument.model_fields:
-            page, title = "Instrument", name.replace("_", " ").capitalize()
-        else:
-            return flag[0]
-        place = f"{page} › {title}" if with_page else title
-        return f"“{place}”" + (" = off" if is_off else " =" if has_value else "")
-
-    return _FLAG.sub(control, message)
+def _as_shown(value: object) -> str:
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    return ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)

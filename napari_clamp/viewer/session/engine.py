@@ -149,7 +149,7 @@ class Engine:
                 if measurement is not None:
                     self._take(measurement, request)
             elif changes <= reuse.AFTER_THE_SPECTRUM:
-                self.snapshot = Snapshot(spectrum=before.spectrum, notes=request.recording.notes)
+                self.snapshot = Snapshot(spectrum=before.spectrum, notes=request.recording.messages)
             self._announced = False
 
     def _restore(self, request: Request, result: Result) -> bool:
@@ -160,7 +160,7 @@ class Engine:
         picture = draw(result.volume, result.geometry, result.return_floor, threshold, request.cloud)
         result = _as_drawn(result, picture)
         self.snapshot = Snapshot(
-            picture=picture, history=result.history, finished=True, result=result, notes=result.notes
+            picture=picture, history=result.history, finished=True, result=result, notes=result.messages
         )
         return True
 
@@ -172,7 +172,7 @@ class Engine:
             self._announced = True  # the dock must hear that the last measurement has gone before the long wait
         elif self.snapshot.spectrum is None:
             spectrum = mean_spectrum(request.recording, request.settings)
-            self.snapshot = Snapshot(spectrum=spectrum, notes=request.recording.notes)
+            self.snapshot = Snapshot(spectrum=spectrum, notes=request.recording.messages)
         else:
             self._take(measure(request.recording, request.settings), request)
         return True
@@ -275,7 +275,7 @@ class Engine:
             finished=track.finished,
             result=track.result,
             device=run.device_name,
-            notes=tuple(dict.fromkeys((*measured, *run.notes, *(track.result.notes if track.result else ())))),
+            notes=tuple(dict.fromkeys((*measured, *run.notes, *(track.result.messages if track.result else ())))),
         )
 
 

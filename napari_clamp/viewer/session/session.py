@@ -297,7 +297,7 @@ class Session(QObject):
     # Messages
 
     def complain(self, problem: str | ClampError) -> None:
-        self.error, self.notice = str(problem), ""
+        self.error, self.notice = problem.message if isinstance(problem, ClampError) else problem, ""
         self.updated.emit()
 
     def tell(self, notice: str) -> None:

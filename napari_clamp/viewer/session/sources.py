@@ -84,5 +84,5 @@ class Refusal(NamedTuple):
     @classmethod
     def of(cls, error: InputError, source: Source, settings: Settings) -> "Refusal":
         if isinstance(error, AmbiguousInputError) and error.option in Settings.model_fields:
-            return cls(source, settings, str(error), error.option, error.choices)
-        return cls(source, settings, str(error))
+            return cls(source, settings, error.message, error.option, error.choices)
+        return cls(source, settings, error.message)

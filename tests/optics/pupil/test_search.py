@@ -110,7 +110,7 @@ def test_frames_with_no_fringes_are_refused(lab, shape, background):
         "rows": rng.normal(0, 5, (*shape[:3], 1)),
     }[background]
     frames = rng.poisson(100, shape) + picture
-    with pytest.raises(InputError, match=r"^scan\.npy: .*no fringes.*--pupil"):
+    with pytest.raises(InputError, match=r"^scan\.npy: .*no fringes.*pupil=\(FY, FX, RADIUS\)"):
         lab.measure(frames)
     assert mean_spectrum(Recording(frames), Settings()).shape == shape[2:]
 

@@ -6,9 +6,10 @@ from qtpy.QtWidgets import QLineEdit, QScrollArea, QSizePolicy, QWidget
 
 from napari_clamp.config.settings import Settings, stage_of
 from napari_clamp.errors import InputError
+from napari_clamp.message import settings_in
 from napari_clamp.viewer.docks.controls import ComboBox, parse
 from napari_clamp.viewer.docks.panels.question import Answers
-from napari_clamp.viewer.docks.wording import settings_named, title_of, without_flags
+from napari_clamp.viewer.docks.wording import title_of, with_controls
 from napari_clamp.viewer.qt.widgets import breakable, button, column, describe, label, row
 from napari_clamp.viewer.session.session import Session
 from napari_clamp.viewer.session.sources import Refusal
@@ -114,16 +115,16 @@ class Messages(QWidget):
         unread = [note for note in reversed(session.notes) if note not in self._read_notes]
         refusal = session.refusal
         texts = {
-            self.error: without_flags(session.error, with_page=refusal is None),
-            self.question: without_flags(refusal.message, with_page=False) if refusal and refusal.option else "",
+            self.error: with_controls(session.error, with_page=refusal is None),
+            self.question: with_controls(refusal.message, with_page=False) if refusal and refusal.option else "",
             self.notice: session.notice,
-            self.notes: "" if refusal or session.error else "\n".join(f"• {without_flags(note)}" for note in unread),
+            self.notes: "" if refusal or session.error else "\n".join(f"• {with_controls(note)}" for note in unread),
         }
         for banner, text in texts.items():
             banner.show_text(text)
             self._rows[banner].setVisible(bool(text))
         doubt = session.question if refusal is None else None
-        self.doubt.show_text(without_flags(doubt.message) if doubt else "")
+        self.doubt.show_text(with_controls(doubt.message) if doubt else "")
         self.doubt.setVisible(doubt is not None)
         self.answers.offer(doubt)
         self.setHidden(not any(texts.values()) and refusal is None and doubt is None)
@@ -131,7 +132,7 @@ class Messages(QWidget):
         self.unfold.setText(f"{count} note{'s' * (count != 1)}")
         self.unfold.setHidden(len(unread) == count)
         # No way of reading will mend a truncated file, so another try is offered only where the message suggests one.
-        named = [refusal.option, *settings_named(refusal.message)] if refusal else []
+        named = [refusal.option, *(setting.name for setting in settings_in(refusal.message))] if refusal else []
         cure = next((name for name in named if name in CURES), None)
         self._answering.setVisible(cure is not None)
         asked, self._asked = self._asked, refusal
