@@ -127,6 +127,16 @@ def test_questions_name_the_controls_and_not_the_flags(user, recording, tmp_path
     np.testing.assert_array_equal(user.session.recording.frames, frames)
 
 
+def test_notes_name_the_controls_for_a_recording_and_for_its_saved_result(user, recording, tmp_path):
+    np.save(scan := tmp_path / "scan.npy", recording.frames)
+    clamp.save(clamp.reconstruct(clamp.load(scan), method="speckle-average"), saved := tmp_path / "scan.clamp")
+    for path in (scan, saved):
+        drop(user.dock, path)
+        user.settle()
+        assert "If not, set “Frames › Axes”." in user.dock.messages.notes.text
+    assert user.session.request.restored is not None
+
+
 def test_only_settings_are_reworded():
     assert with_controls(Message("If not, set ", Setting("axes"), ".")) == "If not, set “Frames › Axes”."
     for setting, words in {
