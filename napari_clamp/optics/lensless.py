@@ -201,7 +201,7 @@ def _choose_focus(
                     Setting("distance"), " cannot be 0. For a Fourier hologram leave it out, and give ", _RANGE, "."
                 )
             )
-        notes = []
+        notes: list[str] = []
         if is_clear and focus.blur(*places, unit / metres - found) > 2 * FOURIER_BLUR:
             then = Message(", and give ", _RANGE, " for its size") if sharpest is None else " to use that"
             cure = Message("Leave ", Setting("distance"), " out", then, ".")
