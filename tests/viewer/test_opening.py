@@ -135,6 +135,8 @@ def test_notes_name_the_controls_for_a_recording_and_for_its_saved_result(user, 
         user.settle()
         assert "If not, set “Frames › Axes”." in user.dock.messages.notes.text
     assert user.session.request.restored is not None
+    user.reconstruct()
+    assert "If not, set “Frames › Axes”." in user.dock.messages.notes.text
 
 
 def test_only_settings_are_reworded():

@@ -58,7 +58,7 @@ def redrawn(old: Snapshot, run: "Reconstruction", request: Request) -> Snapshot:
         remaining_iterations=run.remaining_iterations,
         finished=run.finished,
         device=run.device_name,
-        notes=tuple(dict.fromkeys((old.result or run).notes)),
+        notes=tuple(dict.fromkeys(old.result.messages if old.result else run.notes)),
     )
 
 
