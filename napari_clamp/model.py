@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.settings import Plane, Settings
+from napari_clamp.message import settings_in
 
 
 class Pupil(NamedTuple):
@@ -27,8 +28,21 @@ class SampleKey(NamedTuple):
     options: dict[str, Any]
 
 
+class _Noted:
+    """Keeps `notes` exactly `str`, as h5py and YAML need, and `messages` the same texts with their settings as data."""
+
+    notes: tuple[str, ...]
+    messages: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        # `dataclasses.replace` hands back plain notes, along with the messages that they came from.
+        known: dict[str, str] = {text: text for text in (*self.messages, *self.notes) if settings_in(text)}
+        object.__setattr__(self, "messages", tuple(known.get(note, note) for note in self.notes))
+        object.__setattr__(self, "notes", tuple(map(str, self.notes)))
+
+
 @dataclass(frozen=True, eq=False)
-class Recording:
+class Recording(_Noted):
     """Camera frames, and what is known about them.
 
     Attributes:
@@ -41,6 +55,7 @@ class Recording:
         truth: A simulation's reflectivity, as (z, y, x), over the whole frame and depth range.
         notes: The guesses that were made in reading it.
         sample: For a built-in sample, the `scene` and `options` that simulate it again.
+        messages: The notes again, with the settings that they name as data, for a front end to word. Leave it out.
     """
 
     frames: np.ndarray
@@ -51,6 +66,7 @@ class Recording:
     truth: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     sample: SampleKey | None = None
+    messages: tuple[str, ...] = field(default=(), repr=False)
 
 
 class Setup(NamedTuple):
@@ -107,6 +123,7 @@ class Measurement:
     focus: Focus | None = None
     question: Question | None = None  # it is among the notes too
     sample: SampleKey | None = None
+    messages: tuple[str, ...] = field(default=(), repr=False)
 
 
 class Geometry(NamedTuple):
@@ -129,7 +146,7 @@ class Progress(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(_Noted):
     """A finished reconstruction. Depth grows away from the sensor.
 
     Attributes:
@@ -160,6 +177,7 @@ class Result:
             `object_box` (in cycles per pixel), `subapertures`, the names of the `corrections` that changed the data,
             and the number of `bad_pixels`. None for a file that was saved without it.
         sample: For a built-in sample, the `scene` and `options` that simulate it again.
+        messages: The notes again, with the settings that they name as data, for a front end to word. Leave it out.
     """
 
     volume: np.ndarray
@@ -185,3 +203,4 @@ class Result:
     notes: tuple[str, ...] = ()
     setup: Setup | None = None
     sample: SampleKey | None = None
+    messages: tuple[str, ...] = field(default=(), repr=False)

@@ -19,7 +19,7 @@ def of_result(old: Snapshot, result: Result, request: Request) -> Snapshot:
     if (picture := picture.redrawn(*view)) is old.picture:
         return old
     result = _as_drawn(result, picture)
-    return Snapshot(picture=picture, history=result.history, finished=True, result=result, notes=result.notes)
+    return Snapshot(picture=picture, history=result.history, finished=True, result=result, notes=result.messages)
 
 
 def of_run(old: Snapshot, run: "Reconstruction", whole: "Reconstruction", request: Request) -> Snapshot:
@@ -58,7 +58,7 @@ def redrawn(old: Snapshot, run: "Reconstruction", request: Request) -> Snapshot:
         remaining_iterations=run.remaining_iterations,
         finished=run.finished,
         device=run.device_name,
-        notes=tuple(dict.fromkeys((old.result or run).notes)),
+        notes=tuple(dict.fromkeys(old.result.messages if old.result else run.notes)),
     )
 
 

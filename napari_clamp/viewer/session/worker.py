@@ -113,7 +113,7 @@ class Worker:
             if reuse.only_rescales(old.settings, new.settings):
                 self._snapshot, self._whole = replace(before, measurement=None, result=None, tiles=()), whole
             elif changes <= reuse.AFTER_THE_SPECTRUM:
-                self._snapshot = Snapshot(spectrum=before.spectrum, notes=new.recording.notes)
+                self._snapshot = Snapshot(spectrum=before.spectrum, notes=new.recording.messages)
         if new.region is None and not _carries_on(self._whole, old, new):
             self._whole = self._run = None
         elif new.region != old.region or not _carries_on(self._run, old, new):
@@ -178,7 +178,7 @@ class Worker:
         if measurement is None:
             yield self._snapshot  # the dock must hear that the last measurement has gone before the long wait
             if self._snapshot.spectrum is None:
-                yield Snapshot(spectrum=mean_spectrum(recording, settings), notes=recording.notes)
+                yield Snapshot(spectrum=mean_spectrum(recording, settings), notes=recording.messages)
             measurement = measure(recording, settings)
         if whole and whole.started and reuse.same_samples(whole.measurement, measurement):
             whole.measurement = measurement
