@@ -27,22 +27,22 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    request, notes = inputs.request_of(arguments), terminal.Notes()
-    settings = request.settings
+    invocation, notes = inputs.invocation_of(arguments), terminal.Notes()
+    settings = invocation.settings
     names = [name for text in arguments.methods or comparison.DEFAULT_VARIANTS for name in text.split(",") if name]
     names = list(comparison.VARIANTS) if "all" in names else names
     qs = [flags.parsed("q", text) for text in arguments.qs or ()] or [settings.q]
     for name in names:
         comparison.variant_settings(name, qs[0], settings)
-    for file in (request.file, *flags.other_inputs(arguments, request.settings)):
+    for file in (invocation.file, *flags.other_inputs(arguments, invocation.settings)):
         if file.suffix.lower() == ".clamp" and file.parent.resolve() == arguments.output.resolve():
             raise InputError(
                 f"{arguments.output}: holds the input {file.name}, which a run could replace. Choose another."
             )
     process.prepare_to_solve()
-    recording, measurement = inputs.open_request(request, notes)
+    recording, measurement = inputs.open_invocation(invocation, notes)
     truth = inputs.given_truth(arguments, recording, settings)
-    folder = comparison.check_folder(arguments.output, request.source)
+    folder = comparison.check_folder(arguments.output, invocation.source)
 
     entries: list[comparison.ScoredRun] = []
     try:

@@ -21,7 +21,7 @@ from napari_clamp.pipeline.compare.comparison import truth_of
 from napari_clamp.pipeline.measurement import measure
 
 
-class Request(NamedTuple):
+class Invocation(NamedTuple):
     """What to run. Working this out reads no recording."""
 
     file: Path  # as the user gave it
@@ -38,20 +38,20 @@ def add_truth(parser: Parser) -> None:
     parser.add_argument("--truth", type=path, metavar="FILE", help="A (z, y, x) reflectivity to score against.")
 
 
-def request_of(arguments: argparse.Namespace) -> Request:
+def invocation_of(arguments: argparse.Namespace) -> Invocation:
     file = arguments.file
     if files.is_result(file):
         earlier = rerun.load_to_rerun(file)
         with _offering_its_settings(file):
             rerun.check_available(earlier)
         source = Path(earlier.source) if earlier.source else None
-        return Request(file, source, settings_from(arguments, files.load_settings(file)), earlier)
+        return Invocation(file, source, settings_from(arguments, files.load_settings(file)), earlier)
     lends = arguments.settings and files.is_result(arguments.settings)
-    return Request(file, file, settings_from(arguments), files.load_result(arguments.settings) if lends else None)
+    return Invocation(file, file, settings_from(arguments), files.load_result(arguments.settings) if lends else None)
 
 
-def open_request(request: Request, notes: Notes) -> tuple[Recording, Measurement]:
-    file, source, settings, earlier = request
+def open_invocation(invocation: Invocation, notes: Notes) -> tuple[Recording, Measurement]:
+    file, source, settings, earlier = invocation
     if earlier is None:
         recording = files.load(file, settings)
     elif source == file:

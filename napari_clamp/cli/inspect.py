@@ -29,10 +29,10 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _recording(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[tuple[str, object]]]:
-    request, notes = inputs.request_of(arguments), terminal.Notes()
-    recording, measurement = inputs.open_request(request, notes)
+    invocation, notes = inputs.invocation_of(arguments), terminal.Notes()
+    recording, measurement = inputs.open_invocation(invocation, notes)
     looks, frames, height, width = recording.frames.shape
-    shape = volume_shape(measurement, request.settings.q)
+    shape = volume_shape(measurement, invocation.settings.q)
     grid = shape, geometry(measurement, shape)
     known = {
         "source": recording.source,
@@ -55,7 +55,7 @@ def _recording(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[tupl
         ("Looks", looks),
         ("Frames", f"{frames} a look, of {height} x {width} pixels (y, x), {recording.frames.dtype.name}"),
         *_optics(measurement),
-        ("Volume", f"{facts.describe_grid(*grid)}, at q = {request.settings.q:g}"),
+        ("Volume", f"{facts.describe_grid(*grid)}, at q = {invocation.settings.q:g}"),
     ]
 
 

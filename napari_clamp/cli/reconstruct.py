@@ -34,16 +34,18 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    request, notes = inputs.request_of(arguments), terminal.Notes()
+    invocation, notes = inputs.invocation_of(arguments), terminal.Notes()
     outputs = list(dict.fromkeys(arguments.output))
     for output in outputs:
-        inputs.check_output(output, [request.file, request.source, *flags.other_inputs(arguments, request.settings)])
+        inputs.check_output(
+            output, [invocation.file, invocation.source, *flags.other_inputs(arguments, invocation.settings)]
+        )
     process.prepare_to_solve()
-    recording, measurement = inputs.open_request(request, notes)
-    truth = inputs.given_truth(arguments, recording, request.settings) if arguments.truth else None
+    recording, measurement = inputs.open_invocation(invocation, notes)
+    truth = inputs.given_truth(arguments, recording, invocation.settings) if arguments.truth else None
     del recording  # the frames may be most of the memory
 
-    result = solve(measurement, request.settings, notes)
+    result = solve(measurement, invocation.settings, notes)
     save(result, outputs)
     metrics = {} if truth is None else score(result, truth)
     if arguments.json:
