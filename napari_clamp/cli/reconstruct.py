@@ -12,6 +12,7 @@ from napari_clamp.cli.parser import Parser, path
 from napari_clamp.cli.progress import Bar
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
+from napari_clamp.message import Message
 from napari_clamp.model import Measurement, Result
 from napari_clamp.pipeline.api import reconstruct
 
@@ -33,16 +34,18 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    request, notes = inputs.request_of(arguments), terminal.Notes()
+    invocation, notes = inputs.invocation_of(arguments), terminal.Notes()
     outputs = list(dict.fromkeys(arguments.output))
     for output in outputs:
-        inputs.check_output(output, [request.file, request.source, *flags.other_inputs(arguments, request.settings)])
+        inputs.check_output(
+            output, [invocation.file, invocation.source, *flags.other_inputs(arguments, invocation.settings)]
+        )
     process.prepare_to_solve()
-    recording, measurement = inputs.open_request(request, notes)
-    truth = inputs.given_truth(arguments, recording, request.settings) if arguments.truth else None
+    recording, measurement = inputs.open_invocation(invocation, notes)
+    truth = inputs.given_truth(arguments, recording, invocation.settings) if arguments.truth else None
     del recording  # the frames may be most of the memory
 
-    result = solve(measurement, request.settings, notes)
+    result = solve(measurement, invocation.settings, notes)
     save(result, outputs)
     metrics = {} if truth is None else score(result, truth)
     if arguments.json:
@@ -66,7 +69,7 @@ def solve(measurement: Measurement, settings: Settings, notes: terminal.Notes) -
 
     with Bar("Reconstructing") as bar:
         result = reconstruct(measurement, settings, on_progress=show)
-    notes.add(result.notes)
+    notes.add(result.messages)
     return result
 
 
@@ -78,9 +81,9 @@ def save(result: Result, outputs: Sequence[Path]) -> None:
             files.save_result(result, output)
             written.append(f"Wrote {output}.")
         except InputError as error:
-            failures.append(str(error))
+            failures.append(error.message)
     if failures:
-        raise InputError("\n".join(failures + written))
+        raise InputError(Message("\n").join(failures + written))
 
 
 def announce(result: Result, outputs: Sequence[Path]) -> None:

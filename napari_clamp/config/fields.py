@@ -13,12 +13,14 @@ Beside its type, limits, `title` and `description`, a field may hold these in `j
     tracking     False for a slider that applies only when it is let go
 """
 
+import inspect
 from types import UnionType
-from typing import Any, Literal, Union, get_args, get_origin
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
-from pydantic import Field
+from pydantic import BaseModel, Field
 from pydantic.fields import FieldInfo
 
+Model = TypeVar("Model", bound=BaseModel)
 _LIMITS = ("gt", "ge", "lt", "le")
 _HINTS = ("stage", "group", "blank", "file", "step", "logarithmic", "period", "tracking")
 
@@ -58,3 +60,13 @@ def choices_of(field: FieldInfo) -> tuple[Any, ...]:
 def limits_of(field: FieldInfo) -> dict[str, float]:
     """Those of gt, ge, lt and le that it has."""
     return {key: getattr(limit, key) for limit in field.metadata for key in _LIMITS if hasattr(limit, key)}
+
+
+def documented(model: type[Model]) -> type[Model]:
+    """Adds its fields to a model's docstring, so that each is described once."""
+    lines = [inspect.cleandoc(model.__doc__ or ""), "", "Attributes:"]
+    for name, field in model.model_fields.items():
+        unit = f" In {unit_of(field)}." if unit_of(field) else ""
+        lines.append(f"    {name}: {field.description}{unit} Default: `{field.default!r}`.")
+    model.__doc__ = "\n".join(lines)
+    return model

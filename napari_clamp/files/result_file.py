@@ -13,6 +13,7 @@ from napari_clamp.errors import InputError
 from napari_clamp.files.atomic import PathLike, as_path
 from napari_clamp.files.container import RESULT, read_instrument, read_json, write_instrument, write_json
 from napari_clamp.files.read_errors import reading
+from napari_clamp.message import from_json, settings_in, to_json
 from napari_clamp.model import Geometry, Progress, Pupil, Result, SampleKey, Setup
 
 _ARRAYS = ("volume", "depth_map", "reflectivity_map", "confidence_map")
@@ -22,6 +23,7 @@ _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def write_result(result: Result, path: Path) -> None:
+    """Write straight to `path`. The caller makes that atomic."""
     with RESULT.writing(path) as file:
         for name in _ARRAYS:
             if (array := getattr(result, name)) is not None:
@@ -35,6 +37,7 @@ def write_result(result: Result, path: Path) -> None:
         write_json(file, "defaulted", defaulted(result.settings))
         origin = {"name": result.name, "source": result.source, "sample": result.sample, "notes": result.notes}
         write_json(file, "origin", origin)
+        write_json(file, "note_parts", [to_json(text) for text in result.messages if settings_in(text)])
         if result.setup is not None:
             write_json(file, "setup", result.setup._asdict())
 
@@ -57,6 +60,17 @@ def is_result(path: PathLike) -> bool:
 
 
 def load_result(path: PathLike) -> Result:
+    """Read a saved result.
+
+    Args:
+        path: A `.clamp` or `.h5` file that this release or an earlier one wrote.
+
+    Returns:
+        The result as it was saved, with its (z, y, x) volume in memory.
+
+    Raises:
+        InputError: The file is not a result, is damaged, or is in a newer format.
+    """
     with _opened(as_path(path)) as file:
         settings, notes = _settings(file)
         origin = read_json(file, "origin")
@@ -75,6 +89,7 @@ def load_result(path: PathLike) -> Result:
             source=origin["source"],
             sample=_sample(origin, settings.q, file["volume"].shape),
             notes=(*origin["notes"], *notes),
+            messages=tuple(map(from_json, read_json(file, "note_parts"))) if "note_parts" in file.attrs else (),
             setup=_setup(read_json(file, "setup")) if "setup" in file.attrs else None,
         )
 

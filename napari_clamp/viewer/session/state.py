@@ -23,7 +23,7 @@ class Sweep:
     variants: tuple[Settings, ...]
 
 
-class Tile(NamedTuple):
+class SweepTile(NamedTuple):
     """One run of a sweep, as far as it has got."""
 
     name: str
@@ -60,7 +60,7 @@ class Snapshot:
     remaining_iterations: int = 0
     finished: bool = False
     result: Result | None = None
-    tiles: tuple[Tile, ...] = ()
+    tiles: tuple[SweepTile, ...] = ()
     device: str = ""
     notes: tuple[str, ...] = ()
 
@@ -70,7 +70,7 @@ class Snapshot:
         return self.picture or self.speckle
 
 
-class Report(NamedTuple):
+class Reply(NamedTuple):
     """A snapshot, and the request that it answers."""
 
     request: Request

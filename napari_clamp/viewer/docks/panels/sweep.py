@@ -21,7 +21,7 @@ from napari_clamp.viewer.qt.widgets import button, column, combo_box, describe, 
 from napari_clamp.viewer.session import focusing
 from napari_clamp.viewer.session.picture import DEPTH_COLORMAP, REFLECTIVITY_COLORMAP
 from napari_clamp.viewer.session.session import Session
-from napari_clamp.viewer.session.state import Tile
+from napari_clamp.viewer.session.state import SweepTile
 
 SWEPT = ("sigma2", "strength", "rho", "q", "prior", "refocus", "distance", "subapertures")
 LENGTHS = ("refocus", "distance")
@@ -115,7 +115,7 @@ class SweepPage(Page):
             else:
                 view.clear_map()
 
-    def _show_tile(self, view: MapView, tile: Tile, first: Tile) -> None:
+    def _show_tile(self, view: MapView, tile: SweepTile, first: SweepTile) -> None:
         picture = tile.picture
         # One scale for all, unless the voxels differ, since then so does the reflectivity that each holds.
         scale = first.picture if picture.geometry == first.picture.geometry else picture
