@@ -6,13 +6,13 @@ contributions:
   commands:
     - id: napari-clamp.dock
       title: Reconstruct lidar holograms
-      python_name: napari_clamp.viewer.docks.clamp:ClampDock
+      python_name: napari_clamp.viewer.docks.main_dock:ClampDock
     - id: napari-clamp.compare
       title: Compare reconstruction methods
-      python_name: napari_clamp.viewer.docks.compare.dock:CompareDock
+      python_name: napari_clamp.viewer.docks.compare.compare_dock:CompareDock
     - id: napari-clamp.simulate
       title: Simulate holograms of a scene or a mesh
-      python_name: napari_clamp.viewer.docks.simulate:SimulateDock
+      python_name: napari_clamp.viewer.docks.simulate_dock:SimulateDock
     - id: napari-clamp.read_result
       title: Open a CLAMP result
       python_name: napari_clamp.viewer.contributions:get_reader

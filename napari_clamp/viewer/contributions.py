@@ -54,7 +54,7 @@ def _open_dock_soon() -> None:
     from qtpy.QtCore import QTimer
 
     def open_dock() -> None:
-        from napari_clamp.viewer.docks.clamp import find_dock
+        from napari_clamp.viewer.docks.main_dock import find_dock
 
         viewer = napari.current_viewer()
         if viewer is not None and any({RECORDING_KEY, RESULT_KEY} & layer.metadata.keys() for layer in viewer.layers):

@@ -14,7 +14,7 @@ def open_window(path: str | Path | None = None, demo: bool = False) -> tuple[Any
 
     import napari
 
-    from napari_clamp.viewer.docks.clamp import find_dock
+    from napari_clamp.viewer.docks.main_dock import find_dock
 
     viewer = napari.Viewer(title="napari-clamp")
     dock = find_dock(viewer)

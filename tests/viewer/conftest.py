@@ -57,7 +57,7 @@ def viewer(window, qtbot):
 
 @pytest.fixture
 def dock(viewer):
-    from napari_clamp.viewer.docks.clamp import find_dock
+    from napari_clamp.viewer.docks.main_dock import find_dock
 
     return find_dock(viewer)
 
@@ -137,7 +137,7 @@ def lone_user(window, qtbot, recording, monkeypatch):
     """The dock in a window of its own. Its layers are never drawn, which is most of what a test of a tab would cost."""
     from napari.components import ViewerModel
 
-    from napari_clamp.viewer.docks.clamp import ClampDock
+    from napari_clamp.viewer.docks.main_dock import ClampDock
 
     dock = ClampDock(ViewerModel())
     dock.resize(460, 720)

@@ -12,9 +12,9 @@ import napari_clamp as clamp
 from napari_clamp.analysis import score
 from napari_clamp.files import load_result
 from napari_clamp.pipeline.reconstruction import Reconstruction
-from napari_clamp.viewer.docks.clamp import ClampDock
-from napari_clamp.viewer.docks.compare.dock import CompareDock
+from napari_clamp.viewer.docks.compare.compare_dock import CompareDock
 from napari_clamp.viewer.docks.compare.table import VALUE
+from napari_clamp.viewer.docks.main_dock import ClampDock
 from napari_clamp.viewer.session.session import Phase
 
 AVERAGE, TV, L21 = "Speckle average, q = 2", "CLAMP TV, q = 2", "As printed, l21, q = 2"

@@ -91,7 +91,7 @@ exec(path.read_text("utf-8").replace("\\n    threshold: float", added), vars(mod
 
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QApplication, QWidget
-from napari_clamp.viewer.docks.clamp import ClampDock
+from napari_clamp.viewer.docks.main_dock import ClampDock
 
 app = QApplication([])
 dock = ClampDock(ViewerModel())

@@ -15,7 +15,7 @@ import napari_clamp as clamp
 from napari_clamp.config.settings import Settings
 from napari_clamp.pipeline.reconstruction import Reconstruction
 from napari_clamp.viewer.canvas.layers import VOLUME
-from napari_clamp.viewer.docks.clamp import find_dock
+from napari_clamp.viewer.docks.main_dock import find_dock
 from napari_clamp.viewer.plots.maps import MapView
 from napari_clamp.viewer.session.session import Phase
 from napari_clamp.viewer.session.sources import Source

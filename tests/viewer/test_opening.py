@@ -14,7 +14,7 @@ import napari_clamp as clamp
 from napari_clamp import files
 from napari_clamp.message import Message, Setting
 from napari_clamp.viewer.canvas.layers import SPECKLE, VOLUME
-from napari_clamp.viewer.docks.clamp import find_dock
+from napari_clamp.viewer.docks.main_dock import find_dock
 from napari_clamp.viewer.docks.wording import with_controls
 from napari_clamp.viewer.session.session import Phase
 
@@ -231,7 +231,7 @@ def test_the_plugin_claims_only_its_own_files_and_loads_no_torch(display):
     code = """
 import sys, npe2
 from napari_clamp.viewer import contributions
-from napari_clamp.viewer.docks import clamp
+from napari_clamp.viewer.docks import main_dock
 manifest = npe2.PluginManifest.from_distribution("napari-clamp")
 manifest.validate_imports()
 assert [reader.filename_patterns for reader in manifest.contributions.readers] == [["*.clamp", "*.clamp.h5"]]

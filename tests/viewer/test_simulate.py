@@ -7,8 +7,8 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 import napari_clamp as clamp
 from napari_clamp.simulation import SimulationOptions, holography, simulate
-from napari_clamp.viewer.docks import simulate as simulate_dock
-from napari_clamp.viewer.docks.clamp import find_dock
+from napari_clamp.viewer.docks import simulate_dock
+from napari_clamp.viewer.docks.main_dock import find_dock
 
 SMALL = {"size": 32, "frames": 8, "looks": 2}
 

@@ -11,7 +11,7 @@ from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.settings import Settings
 from napari_clamp.networks.weight_files import SHIPPED, read_tensors, write_tensors
 from napari_clamp.viewer.canvas.layers import VOLUME
-from napari_clamp.viewer.docks.panels.sweep import parse_values
+from napari_clamp.viewer.docks.panels.sweep_page import parse_values
 from napari_clamp.viewer.session.session import Phase
 from napari_clamp.viewer.session.sources import Source
 

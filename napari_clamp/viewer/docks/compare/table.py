@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView, QWidget
 from napari_clamp.analysis import METRICS
 from napari_clamp.viewer.docks.compare.convergence import swatch
 from napari_clamp.viewer.docks.compare.layout import wrapped
-from napari_clamp.viewer.docks.compare.maps import color_of
+from napari_clamp.viewer.docks.compare.map_pages import color_of
 from napari_clamp.viewer.docks.compare.tiles import Placed, Run
 from napari_clamp.viewer.plots.theme import TEXT_POINTS
 from napari_clamp.viewer.qt.banner import AMBER, Banner

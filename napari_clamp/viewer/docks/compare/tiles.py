@@ -56,7 +56,7 @@ class Subject:
 
 
 @dataclass(frozen=True, eq=False)
-class Tile:
+class ScoredTile:
     """A run, or with no entry the truth, as it is shown."""
 
     label: str
@@ -71,7 +71,7 @@ class Tile:
 class Placed(NamedTuple):
     """A tile in the frame that all share."""
 
-    tile: Tile
+    tile: ScoredTile
     geometry: Geometry
     origin: tuple[float, float]
 
@@ -91,7 +91,7 @@ class Placed(NamedTuple):
         return (position_yx - self.origin) / self.geometry.voxel_size[1:]
 
 
-def make_tiles(runs: Sequence[Run], subject: Subject, old: Sequence[Tile] = ()) -> tuple[Tile, ...]:
+def make_tiles(runs: Sequence[Run], subject: Subject, old: Sequence[ScoredTile] = ()) -> tuple[ScoredTile, ...]:
     """A tile for each run, then the truth's. It is slow, so those of `old` that still hold are kept."""
     truth = subject.truth.volume
     kept = {(tile.run, tile.entry is None): tile for tile in old if tile.truth is truth}
@@ -102,7 +102,7 @@ def make_tiles(runs: Sequence[Run], subject: Subject, old: Sequence[Tile] = ()) 
     return tuple(tiles)
 
 
-def place(tiles: Sequence[Tile]) -> list[Placed]:
+def place(tiles: Sequence[ScoredTile]) -> list[Placed]:
     """Lengths are metres if any run knows them, and else the voxels of the finest run."""
     if not tiles:
         return []
@@ -151,7 +151,7 @@ def difference(first: Placed, second: Placed, quantity: str) -> np.ndarray:
     return ours - theirs
 
 
-def _run_tile(run: Run, subject: Subject) -> Tile:
+def _run_tile(run: Run, subject: Subject) -> ScoredTile:
     result = run.result
     corner, share = np.zeros(3), np.ones(3)
     if result.settings.crop is not None and subject.recording is not None:
@@ -159,14 +159,16 @@ def _run_tile(run: Run, subject: Subject) -> Tile:
         corner[1:], share[1:] = edges[0], edges[1] - edges[0]
     entry = make_entry(result, subject.truth_for(result), run.label)
     picture = draw(result.volume, result.geometry, result.return_floor, result.settings.threshold)
-    return Tile(run.label, run, entry, picture, corner, share, subject.truth.volume)
+    return ScoredTile(run.label, run, entry, picture, corner, share, subject.truth.volume)
 
 
-def _truth_tile(like: Tile, subject: Subject) -> Tile:
+def _truth_tile(like: ScoredTile, subject: Subject) -> ScoredTile:
     truth, result = subject.truth_for(like.run.result), like.run.result
     assert truth is not None
     moved = analysis.align(truth, analysis.resample(result.volume, truth.shape))
     voxel = np.multiply(result.geometry.voxel_size, result.volume.shape) / truth.shape
     geometry = Geometry(tuple(voxel.tolist()), result.geometry.unit)
     moved = moved * (like.picture.bright / draw(moved, geometry, 0.0, TRUTH_FLOOR).bright)
-    return Tile(TRUTH, like.run, None, draw(moved, geometry, 0.0, TRUTH_FLOOR), like.corner, like.share, like.truth)
+    return ScoredTile(
+        TRUTH, like.run, None, draw(moved, geometry, 0.0, TRUTH_FLOOR), like.corner, like.share, like.truth
+    )

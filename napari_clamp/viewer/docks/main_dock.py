@@ -9,14 +9,14 @@ from qtpy.QtWidgets import QStackedWidget, QTabWidget, QWidget
 
 from napari_clamp.viewer.canvas.layers import Layers
 from napari_clamp.viewer.docks.opening import COMPARE, PLUGIN, Opener
-from napari_clamp.viewer.docks.panels.focus import FocusPage
-from napari_clamp.viewer.docks.panels.frames import FramesPage
-from napari_clamp.viewer.docks.panels.instrument import InstrumentPage
+from napari_clamp.viewer.docks.panels.focus_page import FocusPage
+from napari_clamp.viewer.docks.panels.frames_page import FramesPage
+from napari_clamp.viewer.docks.panels.instrument_page import InstrumentPage
 from napari_clamp.viewer.docks.panels.messages import Messages
-from napari_clamp.viewer.docks.panels.pupil import PupilPage
-from napari_clamp.viewer.docks.panels.sweep import SweepPage
+from napari_clamp.viewer.docks.panels.pupil_page import PupilPage
+from napari_clamp.viewer.docks.panels.sweep_page import SweepPage
 from napari_clamp.viewer.docks.panels.transport import Transport
-from napari_clamp.viewer.docks.panels.tuning import TuningPage
+from napari_clamp.viewer.docks.panels.tuning_page import TuningPage
 from napari_clamp.viewer.docks.panels.welcome import Welcome
 from napari_clamp.viewer.docks.saving import Saver
 from napari_clamp.viewer.qt.docking import Dock, bring_forward, tabify

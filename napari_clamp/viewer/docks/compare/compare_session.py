@@ -16,7 +16,7 @@ from napari_clamp.model import Measurement, Recording, Result
 from napari_clamp.pipeline.compare.comparison import plan_runs, write_comparison
 from napari_clamp.pipeline.compare.variants import label_of
 from napari_clamp.viewer.docks.compare.runner import Runner
-from napari_clamp.viewer.docks.compare.tiles import NO_TRUTH, Placed, Run, Subject, Tile, Truth, make_tiles, place
+from napari_clamp.viewer.docks.compare.tiles import NO_TRUTH, Placed, Run, ScoredTile, Subject, Truth, make_tiles, place
 from napari_clamp.viewer.docks.wording import counted, title_of
 from napari_clamp.viewer.session.tasks import Tasks
 
@@ -47,7 +47,7 @@ class Comparison(QObject):
         self._timer.timeout.connect(self._poll)
 
     @property
-    def tiles(self) -> list[Tile]:
+    def tiles(self) -> list[ScoredTile]:
         return [one.tile for one in self.placed]
 
     @property
@@ -253,7 +253,7 @@ class Comparison(QObject):
             )
         self.updated.emit()
 
-    def _scored(self, tiles: Sequence[Tile]) -> None:
+    def _scored(self, tiles: Sequence[ScoredTile]) -> None:
         self._show([tile for tile in tiles if tile.run in self.runs])
         if self._rescore:
             self._score()
@@ -266,7 +266,7 @@ class Comparison(QObject):
             self._score()
         self.complain(message)
 
-    def _show(self, tiles: list[Tile]) -> None:
+    def _show(self, tiles: list[ScoredTile]) -> None:
         if tiles != self.tiles:
             self.placed = place(tiles)
             self.tiles_changed.emit()

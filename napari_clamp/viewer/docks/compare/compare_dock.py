@@ -9,13 +9,13 @@ from qtpy.QtWidgets import QCheckBox, QFileDialog, QProgressBar, QTabWidget
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
 from napari_clamp.pipeline.compare.comparison import FIGURE_NAME, TABLE_NAME
-from napari_clamp.viewer.docks.clamp import WIDTH, ClampDock, join_main_dock, main_dock_beside, open_main_dock
+from napari_clamp.viewer.docks.compare.canvas_grid import Grid
 from napari_clamp.viewer.docks.compare.choices import Choices
-from napari_clamp.viewer.docks.compare.comparison import Comparison
+from napari_clamp.viewer.docks.compare.compare_session import Comparison
 from napari_clamp.viewer.docks.compare.convergence import ConvergencePage
-from napari_clamp.viewer.docks.compare.grid import Grid
-from napari_clamp.viewer.docks.compare.maps import DifferencePage, MapsPage
+from napari_clamp.viewer.docks.compare.map_pages import DifferencePage, MapsPage
 from napari_clamp.viewer.docks.compare.table import TablePage
+from napari_clamp.viewer.docks.main_dock import WIDTH, ClampDock, join_main_dock, main_dock_beside, open_main_dock
 from napari_clamp.viewer.docks.wording import counted
 from napari_clamp.viewer.qt.banner import AMBER, GREEN, RED, Banner
 from napari_clamp.viewer.qt.dialogs import confirm

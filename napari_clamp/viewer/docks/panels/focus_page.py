@@ -5,7 +5,7 @@ import math
 from qtpy.QtCore import QSignalBlocker
 
 from napari_clamp.model import Focus, Geometry
-from napari_clamp.viewer.docks.panels.frames import NO_RECORDING
+from napari_clamp.viewer.docks.panels.frames_page import NO_RECORDING
 from napari_clamp.viewer.docks.panels.page import Page
 from napari_clamp.viewer.docks.settings_form import SettingsForm
 from napari_clamp.viewer.docks.wording import as_text, settings_of

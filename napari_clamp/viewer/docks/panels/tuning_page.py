@@ -4,7 +4,7 @@ from itertools import chain
 
 from napari_clamp.config.settings import Settings
 from napari_clamp.viewer.canvas.layers import CLOUD, SPECKLE, VOLUME, Layers
-from napari_clamp.viewer.docks.panels.maps import Maps
+from napari_clamp.viewer.docks.panels.map_panel import Maps
 from napari_clamp.viewer.docks.panels.page import Page
 from napari_clamp.viewer.docks.settings_form import SettingsForm
 from napari_clamp.viewer.docks.wording import page_of

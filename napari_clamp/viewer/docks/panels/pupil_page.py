@@ -3,7 +3,7 @@
 from qtpy.QtWidgets import QPushButton
 
 from napari_clamp.model import Measurement, Pupil
-from napari_clamp.viewer.docks.panels.frames import NO_RECORDING
+from napari_clamp.viewer.docks.panels.frames_page import NO_RECORDING
 from napari_clamp.viewer.docks.panels.page import Page
 from napari_clamp.viewer.docks.settings_form import SettingsForm
 from napari_clamp.viewer.docks.wording import settings_of

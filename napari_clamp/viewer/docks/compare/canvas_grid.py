@@ -10,7 +10,7 @@ from qtpy.QtCore import QObject, Signal
 
 from napari_clamp.viewer.canvas.layers import OWNED_KEY, face_scene, placement, volume_style
 from napari_clamp.viewer.docks.compare.layout import best_columns, fit_labels
-from napari_clamp.viewer.docks.compare.tiles import Placed, Tile, brightest
+from napari_clamp.viewer.docks.compare.tiles import Placed, ScoredTile, brightest
 from napari_clamp.viewer.qt.widgets import one_shot
 
 # Changed on one tile, these change on all.
@@ -59,7 +59,7 @@ class Grid(QObject):
         self._canvas_is_free = canvas_is_free
         self._placed: Sequence[Placed] = ()
         self._planned_qs: Sequence[float] = ()
-        self._layers: dict[Tile, tuple[Image, str]] = {}  # and the name that each was given
+        self._layers: dict[ScoredTile, tuple[Image, str]] = {}  # and the name that each was given
         self._before: Before | None = None
         self._contrast: list[float] | None = None  # what we last set; anything else is the user's
         self._arranged: tuple[object, ...] | None = None
@@ -165,7 +165,7 @@ class Grid(QObject):
             self._arranged = None
             self._arrange()
 
-    def _remove(self, tile: Tile) -> None:
+    def _remove(self, tile: ScoredTile) -> None:
         layer, given_name = self._layers.pop(tile)
         for name in LINKED:
             getattr(layer.events, name).disconnect(self._link)

@@ -13,7 +13,7 @@ from napari_clamp.analysis import line_profile
 from napari_clamp.model import Geometry
 from napari_clamp.viewer.docks.compare.layout import best_columns, wrapped
 from napari_clamp.viewer.docks.compare.tiles import Placed, brightest, difference
-from napari_clamp.viewer.docks.panels.maps import length_unit
+from napari_clamp.viewer.docks.panels.map_panel import length_unit
 from napari_clamp.viewer.plots.curves import ProfilePlot, colored
 from napari_clamp.viewer.plots.maps import MapView, color_map, handle_pens
 from napari_clamp.viewer.plots.theme import COLORS, ThemedPlots

@@ -13,7 +13,7 @@ from napari_clamp.errors import InputError
 from napari_clamp.model import Recording
 from napari_clamp.simulation import MESH_SUFFIXES, SAMPLES, SimulationOptions, simulate
 from napari_clamp.simulation.samples import MESH_FILE
-from napari_clamp.viewer.docks.clamp import join_main_dock, main_dock_beside
+from napari_clamp.viewer.docks.main_dock import join_main_dock, main_dock_beside
 from napari_clamp.viewer.plots.maps import MapView
 from napari_clamp.viewer.qt.banner import GREEN, RED, Banner
 from napari_clamp.viewer.qt.dialogs import ask_to_open, ask_to_save
