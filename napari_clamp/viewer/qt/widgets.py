@@ -19,6 +19,7 @@ from qtpy.QtWidgets import (
     QVBoxLayout,
     QWidget,
 )
+from superqt import QElidingLabel
 
 Box = TypeVar("Box", bound=QBoxLayout)
 Stretch = int | tuple[int, ...] | None  # the part that takes the spare room, or the share of each
@@ -40,7 +41,9 @@ def label(text: str = "", wrap: bool = True, style: str = "") -> QLabel:
 
 def line_label(style: str = "") -> QLabel:
     """One line that is cut short, rather than making the dock wider."""
-    widget = label(wrap=False, style=style)
+    widget = QElidingLabel()
+    widget.setTextFormat(Qt.TextFormat.PlainText)
+    widget.setStyleSheet(style)
     widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
     return widget
 
