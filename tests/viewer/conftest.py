@@ -7,7 +7,7 @@ from importlib import import_module
 
 import numpy as np
 import pytest
-from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
+from qtpy.QtCore import QEvent, QEventLoop, QPoint, QPointF, Qt, QTimer
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
 from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
@@ -15,6 +15,22 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 PATIENCE = 60_000  # milliseconds; software OpenGL on a busy machine is slow
 LOW_CANVAS = 120
 LEFT = Qt.MouseButton.LeftButton
+
+
+@pytest.fixture
+def qtbot(qtbot):
+    """Its own `wait` rests on one shot of a timer, and would never return if that were lost."""
+
+    def wait(milliseconds):
+        loop = QEventLoop()
+        timer = QTimer(loop)
+        timer.timeout.connect(loop.quit)
+        timer.start(milliseconds)
+        loop.exec()
+        timer.stop()
+
+    qtbot.wait = wait
+    return qtbot
 
 
 @pytest.fixture(scope="session")

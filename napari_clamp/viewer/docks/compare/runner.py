@@ -9,6 +9,7 @@ from napari_clamp.model import Measurement
 from napari_clamp.pipeline.compare.comparison import run_in_turn
 from napari_clamp.pipeline.compare.variants import label_of
 from napari_clamp.viewer.docks.compare.tiles import Run
+from napari_clamp.viewer.docks.wording import with_controls
 from napari_clamp.viewer.qt.docking import StopFlag
 from napari_clamp.viewer.session.worker import explain, release_device_memory
 
@@ -31,7 +32,7 @@ class Runner:
             try:
                 self._make(index, planned)
             except Exception as error:
-                self.outcomes.put(f"{label_of(planned)} failed. {explain(error)}")
+                self.outcomes.put(f"{label_of(planned)} failed. {with_controls(explain(error))}")
         release_device_memory()
 
     def _make(self, index: int, planned: Settings) -> None:

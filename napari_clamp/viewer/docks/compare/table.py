@@ -13,6 +13,7 @@ from napari_clamp.viewer.docks.compare.convergence import swatch
 from napari_clamp.viewer.docks.compare.layout import wrapped
 from napari_clamp.viewer.docks.compare.map_pages import color_of
 from napari_clamp.viewer.docks.compare.tiles import Placed, Run
+from napari_clamp.viewer.docks.wording import with_controls
 from napari_clamp.viewer.plots.theme import TEXT_POINTS
 from napari_clamp.viewer.qt.banner import AMBER, Banner
 from napari_clamp.viewer.qt.widgets import SMALL, button, column, label, row
@@ -94,7 +95,8 @@ class TablePage(QWidget):
             # As the row's heading, the name stays in sight while the numbers scroll.
             words = entry.label.replace(f", q = {entry.result.settings.q:g}", "")
             name = QStandardItem(swatch(color_of(placed, index)), wrapped(words, LETTERS_A_NAME))
-            name.setToolTip("".join(f"<p>{html.escape(line)}</p>" for line in (entry.label, *entry.result.notes)))
+            notes = map(with_controls, entry.result.messages)
+            name.setToolTip("".join(f"<p>{html.escape(line)}</p>" for line in (entry.label, *notes)))
             model.setVerticalHeaderItem(index, name)
         self._sorted.setSourceModel(model)
         self._model = model
@@ -136,7 +138,7 @@ class TablePage(QWidget):
     def _show_notes(self) -> None:
         labels: dict[str, list[str]] = {}
         for run in self._runs:
-            for note in run.result.notes:
+            for note in map(with_controls, run.result.messages):
                 labels.setdefault(note, []).append(run.label)
         lines = [
             f"• {note}" if len(named) == len(self._runs) else f"• {'; '.join(named)}: {note}"
