@@ -103,8 +103,8 @@ def _divide_by_flat(state: Corrected, flat: np.ndarray) -> None:
         state.notes.append("The flat recording is very uneven from pixel to pixel. Does it hold fringes, or noise?")
     blind = state.bad_pixels | (gain < LEAST_GAIN)
     level = smooth_part(flat_field.exposure(state.frames).mean)
-    if more := np.count_nonzero(blind & ~state.bad_pixels):
-        state.notes.append(f"The flat shows {more:,} more pixel{'s' * (more != 1)} to be dead or covered: left out.")
     dead = blind & ~state.bad_pixels
+    if more := np.count_nonzero(dead):
+        state.notes.append(f"The flat shows {more:,} more pixel{'s' * (more != 1)} to be dead or covered: left out.")
     state.apply("flat", np.where(dead, 0, 1 / np.where(blind, 1, gain)), dead * level, "")
     state.bad_pixels = blind

@@ -4,7 +4,7 @@ from typing import Any
 
 from napari_clamp.config.fields import unit_of
 from napari_clamp.config.instrument import Instrument
-from napari_clamp.config.units import format_quantity
+from napari_clamp.config.units import format_quantity, format_rounded
 from napari_clamp.model import Geometry, Result, Setup
 
 
@@ -45,7 +45,7 @@ def describe_setup(setup: Setup) -> list[tuple[str, object]]:
     """Rows for a table: where the camera sat, and what was corrected."""
     camera = [f"{setup.plane} plane" if setup.object_box is None else "lensless", f"aperture: {setup.pupil_shape}"]
     for word, metres in (("focused at", setup.distance), ("refocused by", setup.refocus)):
-        camera += [f"{word} {format_quantity(float(f'{metres:.4g}'), 'm')}"] if metres else []
+        camera += [f"{word} {format_rounded(metres, 'm', 4)}"] if metres else []
     rows: list[tuple[str, object]] = [("Camera", ", ".join(camera))]
     if setup.object_box:
         rows.append(("Object box", " ".join(f"{edge:.3f}" for edge in setup.object_box) + " cycles/pixel"))

@@ -57,6 +57,11 @@ def format_quantity(value: float, unit: str) -> str:
     return f"{number.scaleb(-power).normalize():f} {_PREFIXES[power]}{unit}"
 
 
+def format_rounded(value: float, unit: str, digits: int) -> str:
+    """For showing a value that was found or derived, to this many significant digits."""
+    return format_quantity(float(f"{value:.{digits}g}"), unit)
+
+
 def _factor(typed_unit: str, unit: str) -> float:
     # Nobody means millihertz, or nanomolar, so these are read whatever their case.
     spelling = re.sub(r"(?i)\b([kmgtp]?)hz\b", lambda hz: hz[1].upper().replace("K", "k") + "Hz", typed_unit)

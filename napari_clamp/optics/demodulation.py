@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.settings import Settings
-from napari_clamp.config.units import format_quantity
+from napari_clamp.config.units import format_quantity, format_rounded
 from napari_clamp.errors import InputError
 from napari_clamp.message import Message, Setting
 from napari_clamp.model import Focus, Measurement
@@ -112,7 +112,7 @@ def _best_focus(data: Sideband) -> float:
     if data.focus_unit is None:
         data.notes.append(f"The image was refocused, {blur}.")
     else:
-        metres = format_quantity(float(f"{found.curvature / data.focus_unit:.3g}"), "m")
+        metres = format_rounded(found.curvature / data.focus_unit, "m", 3)
         data.notes.append(f"The image is sharpest when refocused by {metres}, {blur}.")
     return found.curvature
 

@@ -12,7 +12,7 @@ from numpy import fft
 
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.settings import Settings
-from napari_clamp.config.units import format_quantity
+from napari_clamp.config.units import format_rounded
 from napari_clamp.errors import InputError
 from napari_clamp.message import Message, Setting
 from napari_clamp.model import Pupil, Setup
@@ -223,7 +223,7 @@ def _choose_focus(
 
 
 def _length(metres: float) -> str:
-    return format_quantity(float(f"{metres:.4g}"), "m")
+    return format_rounded(metres, "m", 4)
 
 
 def _demodulate(

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from napari_clamp.optics.local_statistics import chance_ratio
 from napari_clamp.optics.operator import power
 from napari_clamp.solver.problem import Problem
 
@@ -21,9 +22,8 @@ def is_noise_alone(problem: Problem) -> bool:
     cells_per_pixel = float(problem.operator.aperture.real.amax(0).sum()) / math.prod(problem.operator.shape[1:])
     for side in (1, 4, 12, 32):
         if side <= min(problem.operator.shape[1:]):
-            # A box's mean is gamma distributed; this is Wilson and Hilferty's form of its quantile.
             samples = problem.looks * max(1, side**2 * cells_per_pixel)
-            limit = (1 - 1 / (9 * samples) + DEVIATIONS / (3 * math.sqrt(samples))) ** 3
+            limit = chance_ratio(samples, DEVIATIONS)
             pooled = functional.avg_pool2d(problem.average, side, side // 2) if side > 1 else problem.average
             if pooled.max() > limit * mean:
                 return False

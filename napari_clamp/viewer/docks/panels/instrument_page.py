@@ -2,7 +2,7 @@
 
 from napari_clamp.config.instrument import PRESETS, Instrument, overrule
 from napari_clamp.config.parsing import parse_field
-from napari_clamp.config.units import format_quantity
+from napari_clamp.config.units import format_rounded
 from napari_clamp.errors import InputError
 from napari_clamp.viewer.docks.panels.page import Page
 from napari_clamp.viewer.qt.dialogs import ask_to_open
@@ -58,7 +58,7 @@ class InstrumentPage(Page):
         known = session.recording or session.request.restored
         held = overrule(known.instrument if known else Instrument(), typed or Instrument())
         if held.frequency_step is None and held.step:
-            blanks["frequency_step"] = f"{format_quantity(float(f'{held.step:.4g}'), 'Hz')}, from the rates"
+            blanks["frequency_step"] = f"{format_rounded(held.step, 'Hz', 4)}, from the rates"
         self.form.show_values(dict(held))
         sentences = LENSLESS_SENTENCES if session.is_lensless else {}
         for name, field in Instrument.model_fields.items():
@@ -71,10 +71,10 @@ class InstrumentPage(Page):
         elif shown.geometry.unit != "m":
             self.summary.setText(f"Working in voxels. For metres, give {self._needs(len(shown.volume) > 1)}.")
         else:
-            depth, _, width = (format_quantity(float(f"{size:.3g}"), "m") for size in shown.geometry.voxel_size)
+            depth, _, width = (format_rounded(size, "m", 3) for size in shown.geometry.voxel_size)
             text = f"A voxel is {width} wide" + (f" and {depth} deep." if len(shown.volume) > 1 else ".")
             if session.setup is not None and (distance := session.setup.distance):
-                text += f" The hologram is focused at {format_quantity(float(f'{distance:.4g}'), 'm')}."
+                text += f" The hologram is focused at {format_rounded(distance, 'm', 4)}."
             self.summary.setText(text)
 
     def _lacks_range(self) -> bool:
