@@ -21,6 +21,12 @@ def add_arguments(parser: Parser) -> None:
         "--seed", type=natural, metavar="N", default=0, help="Seeds the scenes and the start. (default 0)"
     )
     parser.add_argument("--meshes", type=path, metavar="DIR", help="Fine-tune the shipped weights on these meshes.")
+    parser.add_argument(
+        "--start",
+        type=path,
+        metavar="FILE.safetensors",
+        help="Go on from these weights, not from random or shipped ones.",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -39,5 +45,5 @@ def run(arguments: argparse.Namespace) -> None:
             bars[network].show(step, steps, f"step {step} of {steps}, loss {loss:.3g}")
 
         networks = [arguments.network] if arguments.network else LEARNED
-        train(arguments.output, networks, arguments.steps, arguments.seed, arguments.meshes, report)
+        train(arguments.output, networks, arguments.steps, arguments.seed, arguments.meshes, report, arguments.start)
     terminal.answer(f"Wrote {arguments.output}")

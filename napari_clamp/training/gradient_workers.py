@@ -18,6 +18,7 @@ from torch import Tensor
 from napari_clamp.networks.unet import UNet
 from napari_clamp.training.losses import Objective
 from napari_clamp.training.scenes import SceneMaker
+from napari_clamp.training.winograd import accelerate
 
 COPIES = 2
 
@@ -30,6 +31,7 @@ class GradientWorkers:
         self._turns: deque[tuple[UNet, Iterator[Tensor], Future[float]]] = deque()
         for index in range(COPIES):
             replica = copy.deepcopy(network)
+            accelerate(replica)
             self._start(replica, objective(replica, maker, np.random.default_rng([*seed, index])))
 
     def __enter__(self) -> Self:

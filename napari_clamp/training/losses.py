@@ -16,11 +16,7 @@ from napari_clamp.training.scenes import SceneMaker
 Objective = Callable[[UNet, SceneMaker, np.random.Generator], Iterator[Tensor]]  # yields one loss a step
 POOL = 16
 HAZE_PENALTY = 0.002
-
-
-class _InTraining(GuidedPrior):
-    floor = 0.003
-    unit = 1.0
+CUT_SHORT = 0.4  # the share of runs that stop after four passes, so that the early ones get more of the training
 
 
 def _loss(prediction: Tensor, truth: Tensor, weight: Tensor | float = 1.0) -> Tensor:
@@ -34,18 +30,18 @@ def _loss(prediction: Tensor, truth: Tensor, weight: Tensor | float = 1.0) -> Te
     cost = (weight * error * (error + HAZE_PENALTY * empty)).sum((1, 2, 3))
     energy = (weight * truth * truth).sum((1, 2, 3))
     # The offsets stop a nearly perfect or nearly empty scene from taking over the step.
-    return torch.log((cost + 0.02 * energy + 2) / (energy + 2)).mean()
+    return torch.log((cost + 0.01 * energy + 2) / (energy + 2)).mean()
 
 
 def _one_run(network: UNet, maker: SceneMaker, rng: np.random.Generator) -> Iterator[Tensor]:
     """The loss of each pass of one reconstruction. No gradient flows from a pass to the one before."""
     problem, truth = record_batch(maker, rng)
-    prior = _InTraining(problem, network)
+    prior = GuidedPrior(problem, network)
     likelihood = ProbedLikelihood(problem, probes=0, seed=0)  # the network reads e, and not s
     # Dim surfaces count for more, and glints for less. The weight depends on the input alone, so adds no bias.
     average = to_blocks(problem.average)
-    weight = from_blocks((1 / (0.15 + local_level(average))).expand_as(average), truth.shape)
-    while prior.passes_left:
+    weight = from_blocks((1.3 / (0.3 + local_level(average))).expand_as(average), truth.shape)
+    for _ in range(4 if rng.random() < CUT_SHORT else prior.passes_left):
         terms = likelihood(prior.prediction + prior.floor) if prior.passes else None
         with torch.enable_grad():
             loss = _loss(prior.refresh(terms, SHIFTS[prior.passes]), truth, weight)

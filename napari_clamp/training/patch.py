@@ -49,6 +49,19 @@ class Patch:
         slope_y, slope_x = self.rng.normal(0, steepness, 2)
         return float(slope_y) * self.y + float(slope_x) * self.x
 
+    def ripple(self) -> np.ndarray:
+        """A grating from -1 to 1, at any angle and down to the finest period that the aperture passes."""
+        u, v = self.turned(self.rng.uniform(0, np.pi) if self.chance(0.7) else None)
+        period = self.log_uniform(2.4, 9)
+        if self.chance(0.2):
+            u = np.hypot(u, v + self.log_uniform(1, 100))
+        elif self.chance(0.2):
+            u = u + self.clouds(12) * self.log_uniform(0.3, 2)
+        wave = np.cos(2 * np.pi / period * u)
+        if self.chance(0.1):
+            return wave * np.cos(2 * np.pi / period * v)
+        return (wave, np.arcsin(wave) * (2 / np.pi), np.tanh(3 * wave))[self.rng.choice(3, p=[0.6, 0.2, 0.2])]
+
     def paint(self) -> np.ndarray:
         """An albedo from 0 to 1: printed marks, blotches or shading."""
         style = self.rng.integers(6)

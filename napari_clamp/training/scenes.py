@@ -25,6 +25,8 @@ def ground(patch: Patch) -> list[Sheet]:
     for _ in range(patch.rng.integers(1, 3)):
         length = patch.log_uniform(0.7, 12)
         depth = depth + patch.clouds(length) * length * patch.log_uniform(0.08, 0.9)
+    if patch.chance(0.4):
+        depth = depth + patch.clouds(patch.log_uniform(0.5, 2.5)) * patch.log_uniform(0.2, 1.2)
     reflectivity = facing(depth) if patch.chance(0.6) else np.ones_like(depth)
     return [Sheet(depth, reflectivity * patch.paint() if patch.chance(0.35) else reflectivity)]
 
@@ -57,6 +59,24 @@ def dense_print(patch: Patch) -> list[Sheet]:
         inked = np.where(area, patterns[patch.rng.choice(6, p=[0.25, 0.25, 0.15, 0.1, 0.15, 0.1])], inked)
     albedo = np.where(inked ^ patch.chance(0.5), dark, 1.0)
     return [Sheet(patch.plane(patch.rng.choice([0, 0.1, 0.4])), albedo)]
+
+
+def gratings(patch: Patch) -> list[Sheet]:
+    """Fine stripes, painted on a surface or carved into it, beside parts that are plain."""
+    if patch.chance(0.3):
+        depth, shading = assembly(patch)
+    else:
+        depth = patch.plane(patch.rng.choice([0.03, 0.1, 0.4])) + patch.chance(0.3) * patch.clouds(16) * 2
+        shading = facing(depth)
+    relief, albedo = np.zeros_like(depth), np.full_like(depth, patch.rng.uniform(0.5, 1))
+    for index in range(patch.rng.integers(1, 3 + patch.width // 32)):
+        u, v = patch.turned()
+        area = (abs(u) < patch.rng.uniform(10, 28)) & (abs(v) < patch.rng.uniform(10, 28))
+        area |= index == 0 and patch.chance(0.6)
+        carved = patch.chance(0.45)
+        relief[area] = carved * patch.log_uniform(0.3, 1.8) * patch.ripple()[area]
+        albedo[area] = 0.55 * (1 + (not carved) * patch.rng.uniform(0.35, 1) * patch.ripple()[area])
+    return [Sheet(depth + relief, albedo * shading * (facing(relief) if patch.chance(0.5) else 1))]
 
 
 def specks(patch: Patch) -> list[Sheet]:
@@ -141,24 +161,26 @@ def _in_front(patch: Patch, front: Sheet, cover: np.ndarray, behind: list[Sheet]
 def _with_glints(patch: Patch, sheet: Sheet) -> Sheet:
     reflectivity = sheet.reflectivity.astype(np.float32)
     lit = np.argwhere(reflectivity > 0)
-    for y, x in lit[patch.rng.integers(len(lit), size=patch.rng.integers(1, 4))] if len(lit) else ():
-        side = int(patch.log_uniform(1, 3 * FINE + 1))
-        spot = reflectivity[y : y + side, x : x + side]
-        spot[spot > 0] = patch.log_uniform(8, 300)
+    radius, brightness = patch.log_uniform(0.3, 1.4), patch.log_uniform(10, 250)
+    for y, x in lit[patch.rng.integers(len(lit), size=patch.rng.integers(1, 7))] if len(lit) else ():
+        dy, dx = patch.rng.uniform(-0.5, 0.5, 2) / FINE
+        spot = np.hypot(patch.y - patch.y[y, x] - dy, patch.x - patch.x[y, x] - dx) < radius * patch.rng.uniform(1, 1.3)
+        reflectivity[spot & (reflectivity > 0)] = brightness * patch.log_uniform(0.6, 1.6)
     return Sheet(sheet.depth, reflectivity)
 
 
 SHARES: dict[SceneMaker, float] = {
-    solids: 0.54,
-    dense_print: 0.1,
-    board: 0.07,
-    ground: 0.08,
-    screens: 0.08,
-    wires: 0.065,
-    specks: 0.045,
-    nothing: 0.02,
+    solids: 0.57,
+    gratings: 0.08,
+    dense_print: 0.06,
+    board: 0.04,
+    ground: 0.09,
+    screens: 0.055,
+    wires: 0.04,
+    specks: 0.055,
+    nothing: 0.01,
 }
-WITH_GLINTS = 0.12
+WITH_GLINTS = 0.13
 
 
 def random_scene(patch: Patch) -> list[Sheet]:

@@ -25,7 +25,7 @@ def assembly(patch: Patch) -> Sheet:
     pose = Rotation.from_euler("yxz", angles, degrees=True).as_matrix()
     depth, back, cosine = (np.full(patch.y.shape, value, np.float32) for value in (np.inf, np.inf, 0))
     bodies, detail, tidy = rng.integers(1, 4), patch.log_uniform(3, 12), rng.choice([1, 0.85, 0.3], p=[0.4, 0.4, 0.2])
-    for index in range(bodies + rng.integers(0, 10) * patch.y.size // 4096):
+    for index in range(bodies + rng.integers(0, 13) * patch.y.size // 4096):
         is_body = index < bodies
         half = np.exp(rng.normal(np.log(14 if is_body else detail), 0.6, 3))
         if patch.chance(0.25):

@@ -1,6 +1,7 @@
 """`napari-clamp train`: both networks in turn, into one weights file."""
 
 import functools
+import hashlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import torch
 
 from napari_clamp import __version__
 from napari_clamp.errors import InputError
-from napari_clamp.networks.weight_files import NETWORKS, load_network, prefixed, write_tensors
+from napari_clamp.networks.weight_files import NETWORKS, SHIPPED, load_network, prefixed, read_tensors, write_tensors
 from napari_clamp.training.losses import Objective, denoiser_losses, guided_losses
 from napari_clamp.training.scenes import SceneMaker, random_scene
 from napari_clamp.training.trainer import Trainer
@@ -16,6 +17,9 @@ from napari_clamp.training.trainer import Trainer
 OBJECTIVES: dict[str, Objective] = {"guided": guided_losses, "denoiser": denoiser_losses}
 STEPS = {"guided": 22000, "denoiser": 4000}
 FINE_TUNING_STEPS = 2000
+RATE = 2e-3
+# A run from trained weights may stray only as far as it has steps to recover in.
+FINE_TUNING_RATE, FULL_RATE_STEPS = 8e-4, 8000
 Report = Callable[[str, int, int, float], None]  # network, step, steps, loss
 
 
@@ -26,8 +30,12 @@ def train(
     seed: int = 0,
     meshes: Path | None = None,
     report: Report = lambda *_: None,
+    start: Path | None = None,
 ) -> None:
-    """Train from nothing or, given a folder of meshes, fine-tune the shipped weights. The same call resumes."""
+    """Train from nothing, or on from the weights in `start`, which with meshes are by default the shipped ones.
+
+    The same call resumes.
+    """
     if output.suffix.lower() != ".safetensors" or output.is_dir():
         raise InputError(f"{output}: weights are written to a file whose name ends in .safetensors.")
     if not output.absolute().parent.is_dir():
@@ -43,11 +51,20 @@ def train(
     notes = {"software_version": __version__}
     checkpoints = {name: output.with_name(f"{output.name}.{name}-checkpoint") for name in networks}
     for name, checkpoint in checkpoints.items():
-        length = steps or (FINE_TUNING_STEPS if meshes else STEPS[name])
+        origin = start or (SHIPPED / f"{name}.safetensors" if meshes else None)
+        length = steps or (FINE_TUNING_STEPS if origin else STEPS[name])
         torch.manual_seed(seed)
-        network = load_network(name) if meshes else NETWORKS[name]()
+        network = load_network(name, origin) if origin else NETWORKS[name]()
         options = f"--network {name} --seed {seed}" + (f" --meshes {meshes.resolve().name}" if meshes else "")
-        trainer = Trainer(network, 2e-4 if meshes else 2e-3, checkpoint, options)
+        options += f" --start {start.name}" if start else ""
+        recipe, rate = options, RATE
+        if origin:
+            digest, earlier = hashlib.sha256(origin.read_bytes()).hexdigest(), read_tensors(origin)[1]
+            notes[f"{name}_start"] = f"sha256 {digest}, made by: {earlier.get(name, 'an unknown command')}"
+            if f"{name}_start" in earlier:
+                notes[f"{name}_start"] += f", from {earlier[f'{name}_start']}"
+            recipe, rate = f"{options}, from {digest[:12]}", FINE_TUNING_RATE * min(1, length / FULL_RATE_STEPS)
+        trainer = Trainer(network, rate, checkpoint, recipe)
         trainer.run(OBJECTIVES[name], maker, length, seed, functools.partial(_report, report, name, length))
         tensors |= prefixed(name, {key: value.half() for key, value in trainer.averaged.state_dict().items()})
         notes[name] = f"napari-clamp train {options} --steps {trainer.step}"
