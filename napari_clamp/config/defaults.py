@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 Method = Literal["clamp", "clamp-paper", "speckle-average"]
 Prior = Literal["guided", "denoiser", "tv", "l21", "none", "custom"]
 LEARNED = ("guided", "denoiser")
+NETWORK_NAMES = (*LEARNED, "guided-2d")  # the last is what `guided` runs on a single frame
 
 
 class Tuning(NamedTuple):

@@ -81,7 +81,7 @@ def record_batch(maker: SceneMaker, rng: np.random.Generator) -> Batch:
             signal = operator.forward(speckle * volume.clamp(min=0).sqrt())
         else:
             correlation = rng.uniform(0, 0.7) if rng.random() < 0.08 else 0.0
-            signal = _pupil_field(scene, shape, frames, frequency, looks, correlation, generator)
+            signal = pupil_field(scene, shape, frames, frequency, looks, correlation, generator)
         if rng.random() < 0.1:  # the true pupil is not quite the one assumed
             signal *= instruments.disk(frequency, radius * rng.uniform(0.93, 1.03), radius * rng.normal(0, 0.03, 2))
         if rng.random() < MISCALIBRATED:
@@ -92,10 +92,10 @@ def record_batch(maker: SceneMaker, rng: np.random.Generator) -> Batch:
         variances.append(variance * (2 ** rng.uniform(-1.1, 1.1) if rng.random() < 0.25 else 1))
 
     alpha = float(aperture.sum()) / operator.voxels
-    problem = Problem.create(torch.stack(recorded, 1), operator, _per_scene(variances), alpha)
+    problem = Problem.create(torch.stack(recorded, 1), operator, per_scene(variances), alpha)
     # A patch may be a dim or a bright corner of the scene that sets the scale.
     spread = [np.exp(rng.uniform(0.5, 2.5) if rng.random() < 0.15 else rng.normal(0.08, 0.28)) for _ in scenes]
-    scale = problem.bright_level() * _per_scene(spread)
+    scale = problem.bright_level() * per_scene(spread)
     return Batch(problem.divided_by(scale), truth / scale)
 
 
@@ -108,11 +108,11 @@ def _of_some_material(scene: list[Sheet], on_grid: bool, rng: np.random.Generato
     return scene
 
 
-def _per_scene(values: list[float]) -> Tensor:
+def per_scene(values: list[float]) -> Tensor:
     return torch.tensor(values, dtype=torch.float32).view(-1, 1, 1, 1)
 
 
-def _pupil_field(
+def pupil_field(
     scene: list[Sheet],
     shape: Shape,
     frames: int,

@@ -24,6 +24,13 @@ def rectangle(frequency: Tensor, radius: float, rng: np.random.Generator) -> Ten
     return ((frequency[:, None] + 0.5).abs() < height) & ((frequency + 0.5).abs() < width)
 
 
+def shading(frequency: Tensor, aperture: Tensor, rng: np.random.Generator) -> Tensor:
+    """An uneven amplitude across the pupil, of unit power, as a camera's pixels or a beam's profile give."""
+    across, (y, x) = frequency / frequency.abs().max(), rng.normal(0, 0.3, 2)
+    amplitude = torch.exp(-rng.uniform(0, 0.8) * ((across[:, None] - y) ** 2 + (across - x) ** 2))
+    return amplitude / amplitude[aperture].square().mean().sqrt()
+
+
 def residual_phase(
     looks: int, frames: int, frequency: Tensor, shape: tuple[int, int, int], rng: np.random.Generator
 ) -> Tensor:

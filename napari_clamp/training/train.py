@@ -1,4 +1,4 @@
-"""`napari-clamp train`: both networks in turn, into one weights file."""
+"""`napari-clamp train`: the networks in turn, into one weights file."""
 
 import functools
 import hashlib
@@ -10,12 +10,12 @@ import torch
 from napari_clamp import __version__
 from napari_clamp.errors import InputError
 from napari_clamp.networks.weight_files import NETWORKS, SHIPPED, load_network, prefixed, read_tensors, write_tensors
-from napari_clamp.training.losses import Objective, denoiser_losses, guided_losses
+from napari_clamp.training.losses import Objective, denoiser_losses, guided_2d_losses, guided_losses
 from napari_clamp.training.scenes import SceneMaker, random_scene
 from napari_clamp.training.trainer import Trainer
 
-OBJECTIVES: dict[str, Objective] = {"guided": guided_losses, "denoiser": denoiser_losses}
-STEPS = {"guided": 22000, "denoiser": 4000}
+OBJECTIVES: dict[str, Objective] = {"guided": guided_losses, "denoiser": denoiser_losses, "guided-2d": guided_2d_losses}
+STEPS = {"guided": 22000, "denoiser": 4000, "guided-2d": 9000}
 FINE_TUNING_STEPS = 2000
 RATE = 2e-3
 # A run from trained weights may stray only as far as it has steps to recover in.

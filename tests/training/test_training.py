@@ -30,7 +30,7 @@ def test_a_training_scene_is_recorded_where_its_truth_lies():
     reflectivity = np.zeros((32, 32))
     reflectivity[10:12, 22:24] = 1
     scene, shape = [Sheet(np.full((32, 32), 3.0), reflectivity)], (16, 16, 16)
-    field = batches._pupil_field(scene, shape, 8, torch.arange(7) - 3, 400, 0, torch.Generator().manual_seed(0))
+    field = batches.pupil_field(scene, shape, 8, torch.arange(7) - 3, 400, 0, torch.Generator().manual_seed(0))
     image = power(LidarOperator(torch.ones(8, 7, 7), shape).adjoint(field)).mean(0) / (8 * 49 / 16**3)
     image = image.numpy()
     assert batches.voxelize(scene, shape)[3, 5, 11] == 1
