@@ -1,10 +1,11 @@
 """Network weights on disk: safetensors, so that loading them runs no code.
 
-A file holds one or both networks, under the prefixes `guided.` and `denoiser.`, and says how it was made.
+A file holds one or more networks, each under its name as a prefix, such as `guided.`, and says how it was made.
 """
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import torch
 from safetensors import SafetensorError, safe_open
@@ -13,7 +14,6 @@ from safetensors.torch import save
 from napari_clamp.errors import InputError
 from napari_clamp.files.atomic import replacing
 from napari_clamp.networks.architectures import NETWORKS
-from napari_clamp.networks.unet import UNet
 
 FORMAT = "napari-clamp weights 1"
 SHIPPED = Path(__file__).parent / "weights"
@@ -52,7 +52,15 @@ def prefixed(prefix: str, tensors: Mapping[str, torch.Tensor]) -> dict[str, torc
     return {f"{prefix}.{name}": tensor for name, tensor in tensors.items()}
 
 
-def load_network(name: str, path: str | Path | None = None, device: torch.device | str = "cpu") -> UNet:
+def lacks(path: str | Path | None, name: str) -> bool:
+    """Whether this is a sound weights file with no such network. Loading an unsound one says what is wrong with it."""
+    try:
+        return bool(path) and not under(name, read_tensors(Path(str(path)).expanduser())[0])
+    except InputError:
+        return False
+
+
+def load_network(name: str, path: str | Path | None = None, device: torch.device | str = "cpu") -> Any:
     """The shipped network of this name, or the one in `path`."""
     path = Path(path).expanduser() if path else SHIPPED / f"{name}.safetensors"
     state = under(name, read_tensors(path)[0])

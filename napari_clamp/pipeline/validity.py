@@ -28,9 +28,15 @@ def suited_prior(settings: Settings, frames: int) -> tuple[Prior, list[str]]:
     """The prior for a recording with this many frames in a look, and a note if it is not the usual one."""
     chosen = settings.chosen()
     prior = chosen.resolved().prior
-    if prior in LEARNED and (frames == 1 or (frames < FEWEST_FRAMES and chosen.prior is None)):
-        held = "a single frame" if frames == 1 else f"only {frames} frames"
-        return "tv", [f"The networks are for volumes, so with {held} the prior is tv."]
+    if frames == 1 and prior in LEARNED:
+        if prior == "denoiser":
+            return "tv", ["The denoiser is for volumes, so with a single frame the prior is tv."]
+        if not chosen.aperture:
+            return "tv", ["The guided prior needs the aperture model for a single frame, so the prior is tv."]
+        # A result that was stored when tv was the default runs again as it was made.
+        return "tv" if settings.prior == "tv" else prior, []
+    if prior in LEARNED and frames < FEWEST_FRAMES and chosen.prior is None:
+        return "tv", [f"The networks are for volumes or single frames, so with only {frames} frames the prior is tv."]
     if prior == "guided" and not chosen.aperture:
         if chosen.prior is None:
             note = "The guided prior has learnt the aperture, so with no aperture model the prior is denoiser."
@@ -47,12 +53,18 @@ def before_solving(settings: Settings, measurement: Measurement, relative_noise:
     beyond = {
         f"q is {settings.q:g} (it knows 1 to 2)": settings.q > 2.15,
         f"there are {looks} looks (it knows 1 to 32)": looks > 32,
-        f"there are {frames} frames (it knows 16 or more)": frames < 16,
+        f"there are {frames} frames (it knows 16 or more)": 1 < frames < 16,
         f"{1 - used:.0%} of the frames are left out (it knows whole chirps)": used < 0.9,
         "the signal is barely above the noise": relative_noise > 0.099,
     }
     reasons = [reason for reason, applies in beyond.items() if applies]
-    return [f"This is outside what the network was trained for: {'; '.join(reasons)}. {CLASSICAL}"] if reasons else []
+    notes = [f"This is outside what the network was trained for: {'; '.join(reasons)}. {CLASSICAL}"] if reasons else []
+    if frames == 1 and settings.weights:
+        from napari_clamp.networks.weight_files import lacks  # it imports torch, which the dock starts without
+
+        if lacks(settings.weights, "guided-2d"):
+            notes.append("The weights given hold no network for a single frame, so the shipped one is used.")
+    return notes
 
 
 def after_solving(settings: Settings, volume: np.ndarray, misfit: float, brightness: float) -> list[str]:

@@ -20,7 +20,7 @@ class Clamp:
         """One Douglas-Rachford step. Returns the convergence error and the mu-residual, still on the device."""
         terms = self.likelihood(self.prior.anchor(self.estimate, self.fitted) + self.prior.floor)
         before = self.prior.learn(terms, self.estimate)
-        fitted = self._data_agent(before + self.dual, terms, sigma2)
+        fitted = self._data_agent(before + self.dual, self.prior.weighed(terms), sigma2)
         relaxed = torch.lerp(before, fitted, 2 * rho)
         estimate = self.prior(relaxed - self.dual, strength)
         dual = self.dual + estimate - relaxed

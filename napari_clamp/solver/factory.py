@@ -10,15 +10,17 @@ from torch import Tensor
 from napari_clamp.config.settings import ResolvedSettings
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement
-from napari_clamp.networks.weight_files import NETWORKS, load_network
+from napari_clamp.networks.weight_files import NETWORKS, lacks, load_network
 from napari_clamp.optics.operator import LidarOperator
 from napari_clamp.resources.devices import looks_that_fit
 from napari_clamp.solver.clamp import Clamp
 from napari_clamp.solver.clamp_paper import PaperClamp
-from napari_clamp.solver.likelihood import ApertureFreeLikelihood, ProbedLikelihood
+from napari_clamp.solver.frame_likelihood import FrameLikelihood
+from napari_clamp.solver.likelihood import ApertureFreeLikelihood, Likelihood, ProbedLikelihood
 from napari_clamp.solver.priors.base import PriorAgent
 from napari_clamp.solver.priors.denoiser import ApertureFreeDenoiserPrior, DenoiserPrior
 from napari_clamp.solver.priors.guided import FirstPassPrior, GuidedPrior
+from napari_clamp.solver.priors.guided_2d import Guided2DPrior
 from napari_clamp.solver.priors.simple import CustomPrior, MixedNormPrior, NoPrior, VolumeFilter
 from napari_clamp.solver.priors.tv import TotalVariationPrior
 from napari_clamp.solver.problem import Checkpoint, Problem
@@ -70,6 +72,9 @@ def build_prior(problem: Problem, settings: ResolvedSettings, custom: VolumeFilt
         return CustomPrior(problem, custom)
     if name not in NETWORKS:
         return PRIORS[name](problem)
+    if name == "guided" and problem.operator.shape[0] == 1:
+        weights = None if lacks(settings.weights, "guided-2d") else settings.weights
+        return Guided2DPrior(problem, load_network("guided-2d", weights, problem.samples.device))
     network = load_network(name, settings.weights, problem.samples.device)
     if not settings.aperture:
         return (FirstPassPrior if name == "guided" else ApertureFreeDenoiserPrior)(problem, network)
@@ -88,6 +93,10 @@ def build_solver(prior: PriorAgent, settings: ResolvedSettings, start: Tensor | 
         start = prior.first_guess()
     if not settings.aperture:
         return Clamp(ApertureFreeLikelihood(problem), prior, start)
-    likelihood = ProbedLikelihood(problem, settings.probes, settings.seed, checkpoint)
+    likelihood: Likelihood
+    if isinstance(prior, Guided2DPrior):
+        likelihood = FrameLikelihood(problem, checkpoint)
+    else:
+        likelihood = ProbedLikelihood(problem, settings.probes, settings.seed, checkpoint)
     likelihood.looks_at_once = looks_that_fit(problem.samples.device, problem.operator.voxels)
     return Clamp(likelihood, prior, start)

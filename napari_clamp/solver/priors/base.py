@@ -33,6 +33,10 @@ class PriorAgent(ABC):
         """Form the prior afresh from the likelihood, and return the estimate, moved as far as the prior has."""
         return estimate
 
+    def weighed(self, terms: LikelihoodTerms) -> LikelihoodTerms:
+        """The terms that the data agent gets. Multiplying e and s in a voxel multiplies sigma2 there."""
+        return terms
+
     def confined(self, voxelwise: Callable[..., Tensor], *volumes: Tensor) -> Tensor:
         """The function of these volumes, but zero in the voxels that this prior rules out."""
         return voxelwise(*volumes)

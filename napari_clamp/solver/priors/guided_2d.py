@@ -13,7 +13,16 @@ from napari_clamp.solver.priors.base import PriorAgent
 from napari_clamp.solver.problem import Problem
 
 
+SPREAD = 5.0  # the data agent's deviation in a pixel, over the square root of sigma2 and over the prediction there
+
+
 class Guided2DPrior(PriorAgent):
+    """H(w) = max(0, (w + strength N) / (1 + strength)), with N a network's prediction.
+
+    The network improves N from the likelihood's terms for PASSES_2D iterations, and then N is held. The likelihood's
+    surrogate stays at N, so the iterations after those need no transforms.
+    """
+
     floor = 1e-4
     prediction: Tensor
 
@@ -26,8 +35,27 @@ class Guided2DPrior(PriorAgent):
     def passes_left(self) -> int:
         return PASSES_2D + 1 - self.passes
 
-    def __call__(self, w: Tensor, strength: float) -> Tensor:
+    def first_guess(self) -> Tensor:
+        if not self.passes:
+            self.refresh(None)
         return self.prediction
+
+    def anchor(self, own_output: Tensor, data_output: Tensor) -> Tensor:
+        return self.first_guess()
+
+    def learn(self, terms: LikelihoodTerms, estimate: Tensor) -> Tensor:
+        if not self.passes_left:
+            return estimate
+        before = self.prediction
+        return (estimate + self.refresh(terms)).sub_(before).clamp_(min=0)
+
+    def weighed(self, terms: LikelihoodTerms) -> LikelihoodTerms:
+        # Speckle grows with the reflectivity. With one sigma2 for all, the dim parts would be left as speckle.
+        weight = (SPREAD * terms.d).square_()
+        return terms._replace(e=terms.e * weight, s=terms.s * weight)
+
+    def __call__(self, w: Tensor, strength: float) -> Tensor:
+        return torch.lerp(self.prediction, w, 1 / (1 + strength)).clamp_(min=0)
 
     def refresh(self, terms: LikelihoodTerms | None) -> Tensor:
         """Make the next pass; the first takes no terms."""

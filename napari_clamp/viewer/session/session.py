@@ -178,7 +178,7 @@ class Session(QObject):
                 phase = Phase.RUNNING if run else Phase.PREPARING
                 carried = settings.replace(**meanwhile)
                 if isinstance(carried, ResolvedSettings) and not run:  # this recording may call for another prior
-                    carried = resolve(carried, suited_prior(carried, found.frames.shape[1])[0]).chosen()
+                    carried = resolve(carried, suited_prior(carried.chosen(), found.frames.shape[1])[0]).chosen()
                 self._begin(source, phase, recording=found, restored=None, settings=carried)
 
         def failed(message: str) -> None:
