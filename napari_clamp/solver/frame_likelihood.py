@@ -25,7 +25,8 @@ class FrameLikelihood:
         self._last: LikelihoodTerms | None = None
 
     def __call__(self, d: Tensor) -> LikelihoodTerms:
-        if self._last is not None and torch.equal(d, self._last.d):
+        # On a GPU, comparing would mean waiting for it.
+        if self._last is not None and d.device.type == "cpu" and torch.equal(d, self._last.d):
             return self._last
         self._last, problem = None, self.problem
         blurred = torch.fft.irfft2(torch.fft.rfft2(d) * self._transfer, d.shape[-2:])

@@ -24,7 +24,7 @@ LAYOUTS: list[tuple[int, Shape]] = [
     (1, (48, 48, 48)),
 ]
 LAYOUT_SHARES = [0.3, 0.2, 0.15, 0.15, 0.1, 0.1]
-ON_GRID = 0.1  # the share of scenes made of whole voxels and recorded by the forward model itself, as the paper's are
+ON_GRID = 0.2  # the share of scenes made of whole voxels and recorded by the forward model itself, as the paper's are
 MISCALIBRATED = 0.2
 MIRRORED = 0.15  # the share of scenes reversed in depth, as by the other sideband
 LOOKS = {1: 0.13, 2: 0.06, 3: 0.1, 4: 0.06, 6: 0.08, 9: 0.47, 12: 0.04, 16: 0.04, 32: 0.02}
@@ -102,8 +102,8 @@ def record_batch(maker: SceneMaker, rng: np.random.Generator) -> Batch:
 def _of_some_material(scene: list[Sheet], on_grid: bool, rng: np.random.Generator) -> list[Sheet]:
     if on_grid:
         scene = materials.stepped(scene)
-        return materials.thick(scene, rng) if rng.random() < 0.6 else scene
-    if rng.random() < 0.08:
+        return materials.thick(scene, rng) if rng.random() < 0.75 else scene
+    if rng.random() < 0.1:
         return (materials.thick, materials.translucent, materials.rough)[rng.integers(3)](scene, rng)
     return scene
 

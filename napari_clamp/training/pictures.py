@@ -10,7 +10,7 @@ from napari_clamp.training.scenes import SceneMaker
 def dead_leaves(patch: Patch) -> np.ndarray:
     """Shaded and textured shapes that hide one another, with sizes that follow a power law (Lee et al., 2001)."""
     rng, side = patch.rng, patch.width
-    count = int(patch.log_uniform(3, 160) * (side / 64) ** 2)
+    count = max(1, int(patch.log_uniform(3, 160) * (side / 64) ** 2))
     smallest, contrast = max(1, side / count**0.5 * patch.log_uniform(0.12, 0.8)), patch.log_uniform(0.35, 1.5)
     textures = [patch.clouds(patch.log_uniform(0.4, 3)), patch.clouds(patch.log_uniform(2, 12)), patch.ripple()]
     grain, leaning, tidy = patch.log_uniform(0.03, 0.5), rng.uniform(0, np.pi), rng.random()

@@ -9,7 +9,16 @@ import torch
 
 from napari_clamp import __version__
 from napari_clamp.errors import InputError
-from napari_clamp.networks.weight_files import NETWORKS, SHIPPED, load_network, prefixed, read_tensors, write_tensors
+from napari_clamp.message import Message, Setting
+from napari_clamp.networks.weight_files import (
+    NETWORKS,
+    SHIPPED,
+    lacks,
+    load_network,
+    prefixed,
+    read_tensors,
+    write_tensors,
+)
 from napari_clamp.training.losses import Objective, denoiser_losses, guided_2d_losses, guided_losses
 from napari_clamp.training.scenes import SceneMaker, random_scene
 from napari_clamp.training.trainer import Trainer
@@ -17,9 +26,7 @@ from napari_clamp.training.trainer import Trainer
 OBJECTIVES: dict[str, Objective] = {"guided": guided_losses, "denoiser": denoiser_losses, "guided-2d": guided_2d_losses}
 STEPS = {"guided": 22000, "denoiser": 4000, "guided-2d": 9000}
 FINE_TUNING_STEPS = 2000
-RATE = 2e-3
-# A run from trained weights may stray only as far as it has steps to recover in.
-FINE_TUNING_RATE, FULL_RATE_STEPS = 8e-4, 8000
+RATE, CONTINUING_RATE, MESH_RATE = 2e-3, 6e-4, 2e-4
 Report = Callable[[str, int, int, float], None]  # network, step, steps, loss
 
 
@@ -42,6 +49,14 @@ def train(
         raise InputError(f"{output}: the folder {output.parent} does not exist. Make it, or choose another.")
     if unknown := set(networks) - set(NETWORKS):
         raise InputError(f"There is no network named {unknown.pop()!r}. Choose from {', '.join(NETWORKS)}.")
+    if missing := [name for name in networks if lacks(start, name)]:
+        raise InputError(
+            Message(
+                f"{start}: holds no {missing[0]} network to start from. Choose the ",
+                Setting("network"),
+                " that it holds.",
+            )
+        )
     maker: SceneMaker = random_scene
     if meshes:
         from napari_clamp.training.mesh_scenes import MeshScenes
@@ -63,7 +78,10 @@ def train(
             notes[f"{name}_start"] = f"sha256 {digest}, made by: {earlier.get(name, 'an unknown command')}"
             if f"{name}_start" in earlier:
                 notes[f"{name}_start"] += f", from {earlier[f'{name}_start']}"
-            recipe, rate = f"{options}, from {digest[:12]}", FINE_TUNING_RATE * min(1, length / FULL_RATE_STEPS)
+            recipe, rate = (
+                f"{options}, from {digest[:12]}",
+                MESH_RATE if meshes else CONTINUING_RATE,
+            )
         trainer = Trainer(network, rate, checkpoint, recipe)
         trainer.run(OBJECTIVES[name], maker, length, seed, functools.partial(_report, report, name, length))
         tensors |= prefixed(name, {key: value.half() for key, value in trainer.averaged.state_dict().items()})

@@ -59,7 +59,7 @@ def test_every_front_end_follows_the_one_rule(train, tmp_path):
 @pytest.mark.parametrize("release", ["this release", "first"])
 def test_the_data_decides_afresh_what_it_had_decided(train, guided, tmp_path, release):
     lent = clamp.load_settings(saved(guided, tmp_path / "volume.clamp", release))
-    flat = clamp.reconstruct(train.frames[:, :1], lent, axes="ltyx")
+    flat = clamp.reconstruct(train.frames[:, :4], lent, axes="ltyx")
     assert (flat.settings.prior, flat.settings.strength) == ("tv", TV.strength)
     lent_back = clamp.load_settings(saved(flat, tmp_path / "flat.clamp", release))
     assert clamp.reconstruct(train.frames, lent_back).settings.strength == TUNINGS["clamp"]["guided"].strength

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import torch
@@ -28,9 +29,14 @@ def test_a_volume_of_any_shape_survives_folding(shape):
 
 
 @pytest.mark.parametrize("name", weight_files.NETWORKS)
-def test_shipped_weights_say_how_they_were_made_and_agree_in_both_precisions(name):
+def test_shipped_weights_say_how_they_were_made(name):
     _, notes = weight_files.read_tensors(weight_files.SHIPPED / f"{name}.safetensors")
-    assert notes[name].startswith(f"napari-clamp train --network {name} --seed 0 --steps ")
+    assert notes[name].startswith(f"napari-clamp train --network {name} --seed ")
+    assert notes[name] in (Path(__file__).parents[2] / "docs" / "networks.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["guided", "denoiser"])
+def test_the_3d_networks_agree_in_both_precisions(name):
     net = weight_files.load_network(name)
     features = torch.rand(1, 4, 4, 4, net.bypass.kernel.shape[1], generator=torch.Generator().manual_seed(0))
     conditions = torch.zeros(1, net.context[0].in_features)

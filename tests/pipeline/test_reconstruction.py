@@ -210,11 +210,11 @@ def test_a_faint_scene_is_not_taken_for_noise():
     assert clamp.reconstruct(challenge("dome", size=32, snr=-10), pupil=PUPIL).volume.any()
 
 
-def test_a_single_frame_falls_back_to_tv_and_says_so(dome):
-    result = clamp.reconstruct(dome.frames[:, :1], axes="ltyx", pupil=PUPIL, iterations=2)
-    assert result.volume.shape == (1, 32, 32)
+def test_a_few_frames_fall_back_to_tv_and_say_so(dome):
+    result = clamp.reconstruct(dome.frames[:, :4], axes="ltyx", pupil=PUPIL, iterations=2)
+    assert result.volume.shape == (8, 32, 32)
     assert result.settings.prior == "tv"
-    assert any("single frame" in note for note in result.notes)
+    assert any("only 4 frames" in note for note in result.notes)
 
 
 def test_input_unlike_the_training_set_is_flagged(measurement):

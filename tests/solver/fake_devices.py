@@ -36,6 +36,9 @@ class WithoutDeviceGuards(TorchFunctionMode):
             "__getitem__": index,
             "__setitem__": lambda tensor, key, value: copy(index(tensor, key), value),
             "copy_": copy,
+            "contiguous": lambda tensor, memory_format=torch.contiguous_format: aten.clone(
+                tensor, memory_format=memory_format
+            ),
         }
         return stand_ins.get(getattr(function, "__name__", ""), function)(*args, **(kwargs or {}))
 

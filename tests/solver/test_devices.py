@@ -1,5 +1,7 @@
 """Every method on every kind of device: placement under fake tensors, and numbers where the device is real."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -32,6 +34,16 @@ def measurement():
 @every_method
 @pytest.mark.parametrize("kind", ["cuda", "mps"])
 def test_all_state_stays_on_the_device(measurement, monkeypatch, kind, options):
+    assert_stays_on_the_device(measurement, monkeypatch, kind, options)
+
+
+@pytest.mark.parametrize("kind", ["cuda", "mps"])
+def test_a_single_frame_stays_on_the_device(measurement, monkeypatch, kind):
+    frame = replace(measurement, samples=measurement.samples[:, :1], used_frames=measurement.used_frames[:1])
+    assert_stays_on_the_device(frame, monkeypatch, kind, {})
+
+
+def assert_stays_on_the_device(measurement, monkeypatch, kind, options):
     """Fake tensors raise on a stray CPU tensor, and on any attempt to read a value."""
     settings, device = clamp.Settings(**options).resolved().replace(probes=1), torch.device(kind, 0)
     monkeypatch.setattr(devices, "free_bytes", lambda _: 10**9)

@@ -179,8 +179,7 @@ def test_a_bad_file_loses_nothing(viewer, user, tmp_path):
 def test_a_single_frame_is_shown_flat_and_with_the_prior_that_runs(viewer, user, recording):
     result = user.run(replace(recording, frames=recording.frames[:1, :1]), prior=None)
     assert len(result.volume) == 1 and viewer.dims.ndisplay == 2
-    assert user.control("prior").box.currentText() == result.settings.prior == "tv"
-    assert "single frame" in user.dock.messages.notes.text
+    assert user.control("prior").box.currentText() == result.settings.prior == "guided"
     assert user.dock.tuning.maps.reflectivity_view.isVisible() and not user.dock.tuning.maps.depth_view.isVisible()
     assert lit_share(viewer) > 0.01
 

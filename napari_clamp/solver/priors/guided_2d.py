@@ -12,7 +12,6 @@ from napari_clamp.solver.likelihood import LikelihoodTerms
 from napari_clamp.solver.priors.base import PriorAgent
 from napari_clamp.solver.problem import Problem
 
-
 SPREAD = 5.0  # the data agent's deviation in a pixel, over the square root of sigma2 and over the prediction there
 
 
@@ -66,7 +65,8 @@ class Guided2DPrior(PriorAgent):
         planes = [plane.reshape(-1, 1, height, width) for plane in planes]
         padding = min(math.sqrt(math.pi / 4 / problem.alpha), 2.2)
         known = [math.log(problem.looks) - 1, 2 / problem.looks - 1, 2 * padding - 3.5]
-        conditions = planes[0].new_tensor([[*known, *(self.passes == index for index in range(PASSES_2D + 1))]])
+        known += [float(self.passes == index) for index in range(PASSES_2D + 1)]
+        conditions = torch.tensor([known]).to(problem.average.device)
         prediction = torch.empty_like(planes[0])
         for read, kept, place in tiles(height, width):
             prediction[..., *place] = self._predict([plane[..., *read] for plane in planes], conditions)[..., *kept]
