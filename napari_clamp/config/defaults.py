@@ -40,6 +40,15 @@ APERTURE_FREE_DENOISER: dict[Method, Tuning] = {
     "clamp-paper": Tuning(0.001, 1.3, 2, 0.001, 0),
 }
 
+# What has no effect with a prior. The iteration takes its default, and the dock has no slider for it.
+UNUSED: dict[Prior, tuple[str, ...]] = {"guided": ("rho", "strength"), "none": ("strength",), "custom": ("strength",)}
+SLIDERS = ("sigma2", "rho", "strength")
+
+
+def unused(method: Method, prior: Prior) -> tuple[str, ...]:
+    """Those of SLIDERS that do nothing to this method with this prior."""
+    return SLIDERS if method == "speckle-average" else UNUSED.get(prior, ())
+
 
 def default_tuning(method: Method, prior: Prior, aperture: bool) -> Tuning:
     if prior == "denoiser" and not aperture:

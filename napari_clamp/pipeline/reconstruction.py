@@ -22,7 +22,8 @@ from napari_clamp.pipeline import out_of_memory, validity
 from napari_clamp.pipeline.workspace import Workspace, prepare, regridded
 from napari_clamp.resources import devices
 from napari_clamp.solver import diagnosis
-from napari_clamp.solver.factory import Solver, build_solver
+from napari_clamp.solver.detail import restore_detail
+from napari_clamp.solver.factory import Solver, build_solver, iteration_tuning
 from napari_clamp.solver.priors.simple import VolumeFilter
 
 T = TypeVar("T")
@@ -60,6 +61,7 @@ class Reconstruction:
         self._checkpoint = partial(_raise_if, should_stop)
         self._solver: Solver | None = None
         self._carried: Tensor | None = None  # the estimate between two solvers
+        self._restored: tuple[Tensor, float, Tensor] | None = None  # an estimate, sigma2, and the output for them
         with self._timed():
             out_of_memory.check_room(measurement, self.settings)
             self._workspace = self._prepare(devices.choose_device(self.settings.device), scale)
@@ -124,7 +126,7 @@ class Reconstruction:
 
     def volume(self) -> np.ndarray:
         """A copy of the present estimate."""
-        return self._export(self._estimate())
+        return self._export(self._output())
 
     def start(self) -> None:
         """Form the first guess, if that is still to do."""
@@ -136,13 +138,13 @@ class Reconstruction:
     def step(self) -> Progress:
         self.start()
         tuning = self.settings.sigma2, self.settings.rho, self.settings.strength
-        error, residual = 0.0, 0.0
+        in_use, (error, residual) = iteration_tuning(self.settings), (0.0, 0.0)
         if self._solves:
             with self._timed():  # these two numbers are an iteration's one transfer from the device
-                error, residual = self._retrying(lambda: self._ready_solver().step(*tuning).tolist())
+                error, residual = self._retrying(lambda: self._ready_solver().step(*in_use).tolist())
         if not math.isfinite(error):
             raise ClampError("The iteration diverged. Lower sigma2 or rho, and reconstruct again.")
-        self._halves = []
+        self._halves, self._restored = [], None
         self.history.append(Progress(len(self.history) + 1, error, residual, self.seconds, *tuning))
         return self.history[-1]
 
@@ -173,7 +175,7 @@ class Reconstruction:
     def result(self, confidence: bool | None = None) -> Result:
         """What there is so far. `confidence` overrules the setting of that name."""
         volume = self.volume()
-        misfit, brightness = self._retrying(lambda: diagnosis.fit(self._workspace.problem, self._estimate()))
+        misfit, brightness = self._retrying(lambda: diagnosis.fit(self._workspace.problem, self._output()))
         level = return_level(volume, self.settings.threshold, self.return_floor)
         notes = [*self.notes, *validity.after_solving(self.settings, volume, misfit, brightness)]
         agreement = None
@@ -245,6 +247,18 @@ class Reconstruction:
                 self._workspace = self._prepare(cpu, self.scale)
             devices.release(full.torch)
         return done
+
+    def _output(self) -> Tensor:
+        """The estimate, with its detail restored if the prior is guided. That is done only when it is asked for."""
+        if not (self.started and self._solves and self.settings.prior == "guided"):
+            return self._estimate()
+        sigma2 = self.settings.sigma2
+        if self._restored is None or self._restored[0] is not self._estimate() or self._restored[1] != sigma2:
+            self._restored = None
+            with self._timed():
+                output = self._retrying(lambda: restore_detail(self._workspace.problem, self._estimate(), sigma2))
+            self._restored = self._estimate(), sigma2, output
+        return self._restored[2]
 
     def _estimate(self) -> Tensor:
         average = self._workspace.problem.average

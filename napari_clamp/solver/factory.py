@@ -7,7 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from napari_clamp.config.settings import ResolvedSettings
+from napari_clamp.config.defaults import SLIDERS, unused
+from napari_clamp.config.settings import ResolvedSettings, Settings
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement
 from napari_clamp.networks.weight_files import NETWORKS, load_network
@@ -76,6 +77,13 @@ def build_prior(problem: Problem, settings: ResolvedSettings, custom: VolumeFilt
     if settings.method == "clamp-paper":
         return DenoiserPrior(problem, network, peak=max(0.1, problem.alpha / 3))  # its volume is about that dim
     return PRIORS[name](problem, network)
+
+
+def iteration_tuning(settings: ResolvedSettings) -> list[float]:
+    """The sigma2, rho and strength for `Solver.step`. With the guided prior, the user's sigma2 is for the detail."""
+    defaults = Settings(method=settings.method, prior=settings.prior, aperture=settings.aperture).resolved()
+    fixed = [*unused(settings.method, settings.prior), *["sigma2"] * (settings.prior == "guided")]
+    return [getattr(defaults if name in fixed else settings, name) for name in SLIDERS]
 
 
 def build_solver(prior: PriorAgent, settings: ResolvedSettings, start: Tensor | None, checkpoint: Checkpoint) -> Solver:

@@ -1,0 +1,60 @@
+"""What an estimate leaves unexplained in the speckle average, as maps of paint and relief over its surfaces."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from napari_clamp.optics.operator import LidarOperator, power
+from napari_clamp.solver.problem import Problem
+from napari_clamp.solver.returns import FAINT, TINY, Returns
+
+FLAT = 1.4  # a return's variance along depth, over the least that the blur allows, up to which a surface is flat
+
+
+class Residuals(NamedTuple):
+    """Each is (layer, 1, y, x)."""
+
+    lit: Tensor  # 1 where there is a return
+    paint: Tensor  # how much brighter the data are, as a share of what is expected
+    relief: Tensor  # how much deeper they lie, in voxels
+    roughness: Tensor  # how far the blurred return spreads through depth: 0 on a flat surface that faces the sensor
+    noise_share: Tensor  # of what is expected
+
+
+def point_spread(operator: LidarOperator) -> Tensor:
+    """The speckle average of a point in the first voxel, scaled to sum to 1."""
+    # The point is put at mid-depth, since with uneven frequencies its response does not wrap round.
+    middle, point = operator.shape[0] // 2, operator.aperture.new_zeros(operator.shape[0], 1, 1)
+    point.narrow(0, middle, 1).fill_(1)
+    spread = power(operator.adjoint(operator.to_frames(point))).roll(-middle, 0)
+    return spread.div_(spread.sum())
+
+
+def residuals_of(problem: Problem, estimate: Tensor, returns: Returns, spread: Tensor) -> Residuals:
+    """Compares the speckle average with the blurred estimate, in a gate about each return."""
+    blurred = torch.fft.irfftn(torch.fft.rfftn(estimate).mul_(torch.fft.rfftn(spread)), estimate.shape)
+    offsets, lit = returns.offsets, (returns.brightness > FAINT).float()
+    gate = _gate(offsets - returns.centroid(returns.profiles))
+    expected, noise = gate * returns.sample(blurred).clamp(min=0), gate * problem.noise
+    level = _total(expected + noise) + FAINT
+    excess = (gate * returns.sample(problem.average) - expected - noise) * (lit / level)
+    # More than speckle reaches is a return that the estimate lacks. It would ring through a whole window.
+    excess /= (_total(excess) / (2 + 6 / problem.looks)).clamp(min=1)
+
+    behind = offsets - returns.centroid(expected)
+    variance = _total(expected * behind**2) / _total(expected).clamp(min=TINY)
+    thin = _gate(offsets) * spread.sum((1, 2), keepdim=True).roll(len(offsets) // 2, 0).narrow(0, 0, len(offsets))
+    least = (thin * offsets**2).sum() / thin.sum() + 0.25  # a surface between two voxels is shared by both
+    roughness = (variance / least - FLAT).clamp(min=0) * lit
+    return Residuals(lit, _total(excess), _total(excess * behind), roughness, problem.noise / level)
+
+
+def _gate(distance: Tensor) -> Tensor:
+    """1 about a return, falling softly to 0 before the last offset."""
+    edge = max(distance.shape[-3] // 2 - 0.5, 0.5)
+    return ((edge - distance.abs()) / min(1.5, edge)).clamp(0, 1)
+
+
+def _total(profiles: Tensor) -> Tensor:
+    return profiles.sum(1, keepdim=True)
