@@ -179,17 +179,17 @@ class Settings(BaseModel):
     sigma2: float | None = _field(
         None,
         "live",
-        "Higher follows the data and its speckle; lower follows the prior.",
+        "Higher keeps more detail, and more speckle; lower follows the prior.",
         ge=1e-6,
         le=100,
         title="σ²",
         logarithmic=True,
     )
     rho: float = _field(
-        0.5, "live", "Step size. Higher moves faster, and may oscillate.", gt=0, lt=1, title="ρ", step=0.01
+        0.5, "live", "Step size. Higher is faster, and may oscillate. Not for guided.", gt=0, lt=1, title="ρ", step=0.01
     )
     strength: float | None = _field(
-        None, "live", "Higher makes the prior smooth more.", ge=1e-6, le=1000, logarithmic=True
+        None, "live", "Higher makes the prior smooth more. Not for guided or none.", ge=1e-6, le=1000, logarithmic=True
     )
     iterations: int | None = _field(None, "live", "The most iterations to run. 0 gives the starting point.", ge=0)
     tolerance: float | None = _field(None, "live", "Stop at this convergence error. 0 runs every iteration.", ge=0)

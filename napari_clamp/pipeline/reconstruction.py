@@ -95,6 +95,7 @@ class Reconstruction:
             notes.append(validity.NOISE_ALONE)
         else:
             notes += validity.before_solving(self.settings, self.measurement, self._relative_noise)
+        notes += validity.ignored(self.settings)
         if self._unit != self._workspace.unit:
             notes.append(
                 f"Reflectivity is in units of {self._workspace.unit:.3g}, as float32 cannot hold it in the input's own."
@@ -138,13 +139,14 @@ class Reconstruction:
     def step(self) -> Progress:
         self.start()
         tuning = self.settings.sigma2, self.settings.rho, self.settings.strength
-        in_use, (error, residual) = iteration_tuning(self.settings), (0.0, 0.0)
+        error, residual = 0.0, 0.0
         if self._solves:
+            in_use, self._restored = iteration_tuning(self.settings), None
             with self._timed():  # these two numbers are an iteration's one transfer from the device
                 error, residual = self._retrying(lambda: self._ready_solver().step(*in_use).tolist())
         if not math.isfinite(error):
             raise ClampError("The iteration diverged. Lower sigma2 or rho, and reconstruct again.")
-        self._halves, self._restored = [], None
+        self._halves = []
         self.history.append(Progress(len(self.history) + 1, error, residual, self.seconds, *tuning))
         return self.history[-1]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_clamp.config.defaults import LEARNED, TUNINGS, Prior
+from napari_clamp.config.defaults import LEARNED, TUNINGS, UNUSED, Prior
 from napari_clamp.config.settings import ResolvedSettings, Settings, resolve
 from napari_clamp.model import Measurement
 
@@ -53,6 +53,18 @@ def before_solving(settings: Settings, measurement: Measurement, relative_noise:
     }
     reasons = [reason for reason, applies in beyond.items() if applies]
     return [f"This is outside what the network was trained for: {'; '.join(reasons)}. {CLASSICAL}"] if reasons else []
+
+
+def ignored(settings: ResolvedSettings) -> list[str]:
+    """A note for each value that was chosen, and that this prior does not use."""
+    if settings.method == "speckle-average":
+        return []
+    defaults = Settings(method=settings.method, prior=settings.prior).resolved()
+    return [
+        f"The prior {settings.prior} does not use {name}, so {getattr(settings, name):g} changes nothing."
+        for name in UNUSED.get(settings.prior, ())
+        if getattr(settings, name) != getattr(defaults, name)
+    ]
 
 
 def after_solving(settings: Settings, volume: np.ndarray, misfit: float, brightness: float) -> list[str]:

@@ -21,6 +21,7 @@ from napari_clamp.solver.windows import OVERLAP, filter_windows
 HOP = 5.0  # between windows, in resolution cells
 REACH = 1.5  # of a return each way along depth, in resolution cells
 SHADING = 9.0  # the variance of the network's error in paint, over that of the roughness at the same frequency
+MOTTLING = 0.035  # the variance of the logarithm of brightness that the network leaves on a plain patch, from one look
 SMOOTHEST = 3.5  # decades of sigma2 under its default, at which the paint is wholly smoothed
 EULER = 0.5772  # the mean logarithm of speckle's power is this much under the logarithm of its mean
 
@@ -34,7 +35,7 @@ class _Test(NamedTuple):
     trust: float  # the signal-to-noise ratio granted to every wave, a decade of sigma2 above its default
 
 
-PAINT = _Test(threshold=8.5, amplitude=1.1, neighbours=0.33, trust=0.11)
+PAINT = _Test(threshold=7.8, amplitude=1.1, neighbours=0.33, trust=0.11)
 RELIEF = _Test(threshold=12.0, amplitude=0.8, neighbours=0.06, trust=0.04)
 
 
@@ -51,9 +52,11 @@ def restore_detail(problem: Problem, estimate: Tensor, sigma2: float) -> Tensor:
     residuals = residuals_of(problem, estimate, returns, spread)
     paint, relief = _Filter(spread.sum(0), problem.looks, round(HOP * cell), max(decades, 0))(residuals)
     smoothed = min(max(-decades / SMOOTHEST, 0), 1)
-    factor = (1 + (1 - smoothed) * paint).clamp(min=0.05)
-    if smoothed:
-        factor *= _smoothing(returns.brightness, cell) ** smoothed
+    contrast, variance = _against_neighbours(returns.brightness, cell)
+    # Paint that varies no more than this is speckle that the network has let through.
+    plain = torch.exp(variance * (-math.sqrt(problem.looks) / MOTTLING)) / (1 + max(decades, 0))
+    evened = torch.exp(-contrast * (plain + smoothed * (1 - plain))).clamp(0.5, 2)  # edges and glints stay
+    factor = evened * (1 + (1 - smoothed) * paint).clamp(min=0.05)
     return returns.changed(estimate, factor, (1 - smoothed) * relief)
 
 
@@ -108,7 +111,8 @@ class _Filter:
         # The network has seen to the low frequencies, so less is expected there.
         ratio = (test.amplitude * self.size / 4) ** 2 * (1 - transfer) ** 0.75 * transfer**2 * area / noise
         wiener = ratio / (1 + ratio)
-        around = _neighbourhood((heard.clamp(max=14) - 1).mul_(wiener))
+        # In a window that the surface only partly fills, neighbouring frequencies repeat each other.
+        around = _neighbourhood((heard.clamp(max=14) - 1).mul_(wiener)).mul_(area * (4 / self.size**2))
         log_ratio = (heard * wiener).sub_(ratio.log1p_()).add_(around, alpha=test.neighbours)
         passed = log_ratio.sub_(test.threshold / (1 + 0.2 * self.decades)).mul_(3).sigmoid_().mul_(wiener)
         ratio = granted * transfer**2
@@ -129,11 +133,16 @@ def _neighbourhood(spectra: Tensor) -> Tensor:
     return rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:]
 
 
-def _smoothing(brightness: Tensor, deviation: float) -> Tensor:
-    """The factor that takes each return to the geometric mean of those near it. For edges and glints it stops at 2."""
-    weight, logarithm = brightness / (brightness + 0.05), (brightness + FAINT).log()
+def _against_neighbours(brightness: Tensor, cell: float) -> tuple[Tensor, Tensor]:
+    """The logarithm of each return over the geometric mean of those near it, and its mean square nearby."""
+    deviation, weight = 1.25 * cell, brightness / (brightness + 0.05)
     reach = math.ceil(3 * deviation)
     kernel = torch.exp(-0.5 * (torch.arange(-reach, reach + 1, device=brightness.device) / deviation) ** 2)
-    sums = functional.conv2d(torch.cat([weight * logarithm, weight]), kernel.view(1, 1, -1, 1), padding=(reach, 0))
-    weighted, weights = functional.conv2d(sums, kernel.view(1, 1, 1, -1), padding=(0, reach)).chunk(2)
-    return (weighted / weights.clamp(min=TINY) - logarithm).exp().clamp(0.5, 2)
+
+    def blurred(maps: Tensor) -> Tensor:
+        maps = functional.conv2d(maps, kernel.view(1, 1, -1, 1), padding=(reach, 0))
+        return functional.conv2d(maps, kernel.view(1, 1, 1, -1), padding=(0, reach))
+
+    logarithm, weights = (brightness + FAINT).log(), blurred(weight).clamp(min=TINY)
+    contrast = logarithm - blurred(weight * logarithm) / weights
+    return contrast, blurred(weight * contrast**2) / weights

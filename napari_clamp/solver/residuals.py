@@ -9,6 +9,7 @@ from napari_clamp.optics.operator import LidarOperator, power
 from napari_clamp.solver.problem import Problem
 from napari_clamp.solver.returns import FAINT, TINY, Returns
 
+STEP = 0.3  # voxels by which the blur moves a return that lies beside a step
 FLAT = 1.4  # a return's variance along depth, over the least that the blur allows, up to which a surface is flat
 
 
@@ -35,19 +36,23 @@ def residuals_of(problem: Problem, estimate: Tensor, returns: Returns, spread: T
     """Compares the speckle average with the blurred estimate, in a gate about each return."""
     blurred = torch.fft.irfftn(torch.fft.rfftn(estimate).mul_(torch.fft.rfftn(spread)), estimate.shape)
     offsets, lit = returns.offsets, (returns.brightness > FAINT).float()
-    gate = _gate(offsets - returns.centroid(returns.profiles))
+    depth = returns.centroid(returns.profiles)
+    gate = _gate(offsets - depth)
     expected, noise = gate * returns.sample(blurred).clamp(min=0), gate * problem.noise
     level = _total(expected + noise) + FAINT
     excess = (gate * returns.sample(problem.average) - expected - noise) * (lit / level)
     # More than speckle reaches is a return that the estimate lacks. It would ring through a whole window.
     excess /= (_total(excess) / (2 + 6 / problem.looks)).clamp(min=1)
 
-    behind = offsets - returns.centroid(expected)
+    blurred_depth = returns.centroid(expected)
+    behind = offsets - blurred_depth
+    # At a step in depth, an error in either side's paint would pass for one in relief.
+    relief = _total(excess * behind) / (1 + ((depth - blurred_depth) / STEP) ** 4)
     variance = _total(expected * behind**2) / _total(expected).clamp(min=TINY)
     thin = _gate(offsets) * spread.sum((1, 2), keepdim=True).roll(len(offsets) // 2, 0).narrow(0, 0, len(offsets))
     least = (thin * offsets**2).sum() / thin.sum() + 0.25  # a surface between two voxels is shared by both
     roughness = (variance / least - FLAT).clamp(min=0) * lit
-    return Residuals(lit, _total(excess), _total(excess * behind), roughness, problem.noise / level)
+    return Residuals(lit, _total(excess), relief, roughness, problem.noise / level)
 
 
 def _gate(distance: Tensor) -> Tensor:

@@ -111,7 +111,7 @@ def test_every_method_runs_at_any_q_and_finds_the_scene(dome, measurement, metho
     ("prior", "change"),
     [
         ("guided", {"sigma2": 0.1}),
-        ("guided", {"strength": 0.3, "rho": 0.7}),
+        ("guided", {"sigma2": 1e-5, "rho": 0.7}),
         ("tv", {"sigma2": 0.01, "strength": 0.02}),
     ],
 )
@@ -127,12 +127,33 @@ def test_retuning_ends_where_a_fresh_run_does(measurement, gain, prior, change, 
     assert gain(run.volume()) == pytest.approx(gain(clamp.reconstruct(measurement, settings, **change).volume), abs=0.3)
 
 
-@pytest.mark.parametrize("change", [{"strength": 0.1}, {"sigma2": 0.1}])
+@pytest.mark.parametrize("change", [{"sigma2": 1e-6}, {"sigma2": 100}])
 def test_retuning_agrees_with_a_fresh_run_at_the_default_tolerance_too(measurement, gain, change):
     run = finished(measurement)
     run.retune(clamp.Settings(**change))
     run.run()
     assert gain(run.volume()) == pytest.approx(gain(finished(measurement, **change).volume()), abs=0.3)
+
+
+def test_sigma2_changes_the_guided_result_in_every_decade_and_none_spoils_it():
+    def gain(volume):
+        return psnr(align(volume, train.truth), train.truth)
+
+    train = clamp.sample("train", size=48, frames=16)
+    run, volumes = finished(measure(train, clamp.Settings(pupil=PUPIL))), []
+    default = gain(run.volume())
+    for sigma2 in 10.0 ** np.arange(-6, 3):
+        run.retune(clamp.Settings(sigma2=sigma2))
+        volumes.append(run.volume())
+    assert all(np.linalg.norm(a - b) > 0.015 * np.linalg.norm(a) for a, b in itertools.pairwise(volumes))
+    gains = [gain(volume) for volume in volumes]
+    assert default > max(gains) - 0.2 and min(gains[1:-2]) > default - 2
+
+
+def test_what_a_prior_does_not_use_changes_nothing_and_is_noted(measurement):
+    plain, given = (finished(measurement, iterations=2, **more) for more in ({}, {"strength": 1000, "rho": 0.1}))
+    assert np.array_equal(plain.volume(), given.volume())
+    assert [note.split()[6] for note in given.notes if note not in plain.notes] == ["rho,", "strength,"]
 
 
 def test_agents_that_agree_but_still_drift_have_not_converged(measurement):

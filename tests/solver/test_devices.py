@@ -11,6 +11,7 @@ from napari_clamp.optics import volume_shape
 from napari_clamp.pipeline.measurement import measure
 from napari_clamp.resources import devices
 from napari_clamp.solver import factory
+from napari_clamp.solver.detail import restore_detail
 from tests.solver.fake_devices import fake_devices
 
 EVERY_METHOD = [
@@ -43,6 +44,8 @@ def test_all_state_stays_on_the_device(measurement, monkeypatch, kind, options):
         if settings.method != "speckle-average":
             solver = factory.build_solver(factory.build_prior(problem, settings), settings, None, lambda: None)
             outputs += [solver.step(0.01, 0.5, 1.0), solver.estimate]
+            if settings.prior == "guided":
+                outputs.append(restore_detail(problem, solver.estimate, settings.sigma2))
     assert {(tensor.device.type, tensor.dtype) for tensor in outputs} == {(kind, torch.float32)}
 
 

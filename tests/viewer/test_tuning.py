@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt
 
 import napari_clamp as clamp
 from napari_clamp.analysis import align, psnr
-from napari_clamp.config.defaults import TUNINGS
+from napari_clamp.config.defaults import SLIDERS, TUNINGS
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.settings import Settings
 from napari_clamp.networks.weight_files import SHIPPED, read_tensors, write_tensors
@@ -155,9 +155,17 @@ def test_sweep_values_are_read_as_typed():
             parse_values("sigma2", text)
 
 
-def test_a_new_prior_brings_its_own_defaults(user):
+def test_a_new_prior_brings_its_own_defaults_and_sliders(user):
+    def shown():
+        return [name for name in SLIDERS if user.control(name).native.isVisibleTo(user.dock.tuning)]
+
     user.run(prior=None, strength=2, sigma2=0.02, iterations=2)
+    assert shown() == ["sigma2"]
+    user.dock.sweep.setting.setCurrentText("Strength")
+    user.type(user.dock.sweep.values, "1, 2")
+    assert "no effect" in user.dock.messages.error.text
     user.control("prior").box.setCurrentText("tv")
+    assert shown() == list(SLIDERS)
     in_force = user.session.in_force
     assert (in_force.strength, in_force.sigma2, in_force.iterations) == (TUNINGS["clamp"]["tv"].strength, 0.02, 2)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from napari_clamp.config.defaults import TUNINGS
+from napari_clamp.config.defaults import SLIDERS, TUNINGS, unused
 from napari_clamp.config.parsing import parse_field
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
@@ -47,6 +47,8 @@ class SettingsForm(Form):
         self._is_ahead = False
         settings, values = self._session.settings, dict(self._session.in_force)
         for name, control in self.controls.items():
+            if name in SLIDERS:
+                control.visible = name not in unused(values["method"], values["prior"])
             if name == "prior":
                 control.choices = tuple(TUNINGS[settings.method])
             elif type(control) is Entry and values[name] != getattr(settings, name):

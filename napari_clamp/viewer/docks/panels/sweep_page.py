@@ -7,7 +7,7 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QGridLayout, QLineEdit
 
-from napari_clamp.config.defaults import TUNINGS
+from napari_clamp.config.defaults import TUNINGS, unused
 from napari_clamp.config.fields import extra_of
 from napari_clamp.config.parsing import parse_field
 from napari_clamp.config.settings import Settings
@@ -157,6 +157,8 @@ class SweepPage(Page):
         try:
             if self.name == "distance" and not self.session.is_lensless:
                 raise InputError("Only a lensless hologram has a distance. For this recording, sweep Refocus.")
+            if self.name in unused(self.session.in_force.method, self.session.in_force.prior):
+                raise InputError(f"{title_of(self.name)} has no effect with this method and prior. Sweep another.")
             self.session.sweep(self.name, parse_values(self.name, self.values.text()))
         except InputError as error:
             self.session.complain(error)
