@@ -20,7 +20,7 @@ from napari_clamp.solver.windows import OVERLAP, filter_windows
 
 HOP = 5.0  # between windows, in resolution cells
 REACH = 1.5  # of a return each way along depth, in resolution cells
-SHADING = 9.0  # the variance of the network's error in paint, over that of the roughness at the same frequency
+SHADING = 17.0  # the power of the network's error in paint, over that of the roughness at the same frequency
 MOTTLING = 0.035  # the variance of the logarithm of brightness that the network leaves on a plain patch, from one look
 SMOOTHEST = 3.5  # decades of sigma2 under its default, at which the paint is wholly smoothed
 EULER = 0.5772  # the mean logarithm of speckle's power is this much under the logarithm of its mean
@@ -91,13 +91,14 @@ class _Filter:
         # The level is measured, since looks that share their speckle leave more of it than their number says.
         level = self._level(heard / self.colour)
         noise = torch.maximum(1.2 * level, level**0.2 * (area * self.speckle) ** 0.8) * self.colour
-        granted, changes = PAINT.trust * self.decades**1.5 / self.colour, []
+        trusted = self.decades**1.5 * self.transfer**2
+        granted, changes = PAINT.trust * trusted / self.colour, []
         if in_depth:
             relief, roughness = in_depth
-            # Shading follows shape, so the network's paint errs most at the frequencies of its shape.
-            granted = granted + SHADING * (1 - self.transfer) ** 2 * power(roughness) / noise
+            # Shading follows shape, so the network's paint errs most at the strongest frequencies of its shape.
+            granted = granted + (SHADING * (self.transfer * (1 - self.transfer)) ** 2 * power(roughness) / noise) ** 2
             deep = power(relief)
-            changes = [relief * self._gain(RELIEF, deep, self._level(deep), area, RELIEF.trust * self.decades**1.5)]
+            changes = [relief * self._gain(RELIEF, deep, self._level(deep), area, RELIEF.trust * trusted)]
         changes.insert(0, paint * self._gain(PAINT, heard, noise, area, granted))
         return torch.fft.irfft2(torch.stack(changes), (self.size, self.size))
 
@@ -105,7 +106,7 @@ class _Filter:
         """The mean power of a window, by way of its logarithm so that a few strong waves do not count."""
         return ((powers + TINY).log_() * self.band).sum((-2, -1), keepdim=True).add_(EULER).exp_()
 
-    def _gain(self, test: _Test, heard: Tensor, noise: Tensor, area: Tensor, granted: Tensor | float) -> Tensor:
+    def _gain(self, test: _Test, heard: Tensor, noise: Tensor, area: Tensor, granted: Tensor) -> Tensor:
         """A Wiener filter: for the signal-to-noise ratio `granted` or, where the test finds one, for a whole wave."""
         transfer, heard = self.transfer, heard / noise
         # The network has seen to the low frequencies, so less is expected there.
@@ -115,8 +116,7 @@ class _Filter:
         around = _neighbourhood((heard.clamp(max=14) - 1).mul_(wiener)).mul_(area * (4 / self.size**2))
         log_ratio = (heard * wiener).sub_(ratio.log1p_()).add_(around, alpha=test.neighbours)
         passed = log_ratio.sub_(test.threshold / (1 + 0.2 * self.decades)).mul_(3).sigmoid_().mul_(wiener)
-        ratio = granted * transfer**2
-        return passed.add_(ratio).div_((1 + ratio) * transfer.clamp(min=1e-3))
+        return passed.add_(granted).div_((1 + granted) * transfer.clamp(min=1e-3))
 
 
 def _transfer(spread: Tensor, size: int) -> Tensor:

@@ -10,7 +10,6 @@ from napari_clamp.solver.problem import Problem
 from napari_clamp.solver.returns import FAINT, TINY, Returns
 
 STEP = 0.3  # voxels by which the blur moves a return that lies beside a step
-FLAT = 1.4  # a return's variance along depth, over the least that the blur allows, up to which a surface is flat
 
 
 class Residuals(NamedTuple):
@@ -51,7 +50,7 @@ def residuals_of(problem: Problem, estimate: Tensor, returns: Returns, spread: T
     variance = _total(expected * behind**2) / _total(expected).clamp(min=TINY)
     thin = _gate(offsets) * spread.sum((1, 2), keepdim=True).roll(len(offsets) // 2, 0).narrow(0, 0, len(offsets))
     least = (thin * offsets**2).sum() / thin.sum() + 0.25  # a surface between two voxels is shared by both
-    roughness = (variance / least - FLAT).clamp(min=0) * lit
+    roughness = (variance / least - 1).clamp(min=0) * lit
     return Residuals(lit, _total(excess), relief, roughness, problem.noise / level)
 
 
