@@ -32,7 +32,7 @@ class _Test(NamedTuple):
     threshold: float  # on the log likelihood ratio
     amplitude: float  # that is expected of a true wave
     neighbours: float  # the weight of the frequencies round it, which a curved pattern spreads into
-    trust: float  # the signal-to-noise ratio granted to every wave, a decade of sigma2 above its default
+    trust: float  # the signal-to-noise ratio granted to every wave, with nine looks and ten times the default sigma2
 
 
 PAINT = _Test(threshold=7.8, amplitude=1.1, neighbours=0.33, trust=0.11)
@@ -53,8 +53,8 @@ def restore_detail(problem: Problem, estimate: Tensor, sigma2: float) -> Tensor:
     paint, relief = _Filter(spread.sum(0), problem.looks, round(HOP * cell), max(decades, 0))(residuals)
     smoothed = min(max(-decades / SMOOTHEST, 0), 1)
     contrast, variance = _against_neighbours(returns.brightness, cell)
-    # Paint that varies no more than this is speckle that the network has let through.
-    plain = torch.exp(variance * (-math.sqrt(problem.looks) / MOTTLING)) / (1 + max(decades, 0))
+    # Paint that varies no more than this is speckle that the network has let through. A single frame has none.
+    plain = torch.exp(variance * (-math.sqrt(problem.looks) / MOTTLING)) * (depth > 1) / (1 + max(decades, 0))
     evened = torch.exp(-contrast * (plain + smoothed * (1 - plain))).clamp(0.5, 2)  # edges and glints stay
     factor = evened * (1 + (1 - smoothed) * paint).clamp(min=0.05)
     return returns.changed(estimate, factor, (1 - smoothed) * relief)
@@ -64,7 +64,7 @@ class _Filter:
     """Keeps what is believed of the residuals, and undoes the aperture's blur of it."""
 
     def __init__(self, spread: Tensor, looks: int, hop: int, decades: float) -> None:
-        self.hop, self.size, self.decades = hop, OVERLAP * hop, decades
+        self.looks, self.hop, self.size, self.decades = looks, hop, OVERLAP * hop, decades
         self.transfer = transfer = _transfer(spread, self.size)
         # Speckle in paint has the transfer function for its spectrum, and in relief is white.
         self.colour = transfer + 0.03
@@ -91,7 +91,7 @@ class _Filter:
         # The level is measured, since looks that share their speckle leave more of it than their number says.
         level = self._level(heard / self.colour)
         noise = torch.maximum(1.2 * level, level**0.2 * (area * self.speckle) ** 0.8) * self.colour
-        trusted = self.decades**1.5 * self.transfer**2
+        trusted = self.decades**1.5 * math.sqrt(self.looks / 9) * self.transfer**2
         granted, changes = PAINT.trust * trusted / self.colour, []
         if in_depth:
             relief, roughness = in_depth
@@ -115,7 +115,9 @@ class _Filter:
         # In a window that the surface only partly fills, neighbouring frequencies repeat each other.
         around = _neighbourhood((heard.clamp(max=14) - 1).mul_(wiener)).mul_(area * (4 / self.size**2))
         log_ratio = (heard * wiener).sub_(ratio.log1p_()).add_(around, alpha=test.neighbours)
-        passed = log_ratio.sub_(test.threshold / (1 + 0.2 * self.decades)).mul_(3).sigmoid_().mul_(wiener)
+        # With few looks a false wave is stronger, and so must be rarer.
+        threshold = (test.threshold + max(0, 3 - self.looks / 3)) / (1 + 0.2 * self.decades)
+        passed = log_ratio.sub_(threshold).mul_(3).sigmoid_().mul_(wiener)
         return passed.add_(granted).div_((1 + granted) * transfer.clamp(min=1e-3))
 
 

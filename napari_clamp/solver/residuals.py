@@ -9,13 +9,14 @@ from napari_clamp.optics.operator import LidarOperator, power
 from napari_clamp.solver.problem import Problem
 from napari_clamp.solver.returns import FAINT, TINY, Returns
 
+HALO = 0.03  # a fainter return is lost in the sidelobes of the bright ones, whose speckle has another spectrum
 STEP = 0.3  # voxels by which the blur moves a return that lies beside a step
 
 
 class Residuals(NamedTuple):
     """Each is (layer, 1, y, x)."""
 
-    lit: Tensor  # 1 where there is a return
+    lit: Tensor  # from 0 to 1, as the return stands clear of the halo
     paint: Tensor  # how much brighter the data are, as a share of what is expected
     relief: Tensor  # how much deeper they lie, in voxels
     roughness: Tensor  # how far the blurred return spreads through depth: 0 on a flat surface that faces the sensor
@@ -34,7 +35,7 @@ def point_spread(operator: LidarOperator) -> Tensor:
 def residuals_of(problem: Problem, estimate: Tensor, returns: Returns, spread: Tensor) -> Residuals:
     """Compares the speckle average with the blurred estimate, in a gate about each return."""
     blurred = torch.fft.irfftn(torch.fft.rfftn(estimate).mul_(torch.fft.rfftn(spread)), estimate.shape)
-    offsets, lit = returns.offsets, (returns.brightness > FAINT).float()
+    offsets, lit = returns.offsets, 1 - 1 / (1 + (returns.brightness / HALO) ** 4)
     depth = returns.centroid(returns.profiles)
     gate = _gate(offsets - depth)
     expected, noise = gate * returns.sample(blurred).clamp(min=0), gate * problem.noise

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 SECOND_SHARE = 0.15  # of the strongest return's peak, for another to count
-FAINT = 1e-4  # a return under this is left alone
+FAINT = 1e-4  # added to a brightness that is divided by
 TINY = 1e-12
 
 
