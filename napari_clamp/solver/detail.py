@@ -20,9 +20,10 @@ from napari_clamp.solver.windows import OVERLAP, filter_windows
 
 HOP = 5.0  # between windows, in resolution cells
 REACH = 1.5  # of a return each way along depth, in resolution cells
-SHADING = 17.0  # the power of the network's error in paint, over that of the roughness at the same frequency
+SHADING = 20.0  # the power of the network's error in paint, over that of the roughness at the same frequency
 MOTTLING = 0.035  # the variance of the logarithm of brightness that the network leaves on a plain patch, from one look
 SMOOTHEST = 3.5  # decades of sigma2 under its default, at which the paint is wholly smoothed
+MARGIN = 1.2  # by which speckle in paint is overstated, since its measured level is itself uncertain
 EULER = 0.5772  # the mean logarithm of speckle's power is this much under the logarithm of its mean
 
 
@@ -90,17 +91,22 @@ class _Filter:
         heard = power(paint)
         # The level is measured, since looks that share their speckle leave more of it than their number says.
         level = self._level(heard / self.colour)
-        noise = torch.maximum(1.2 * level, level**0.2 * (area * self.speckle) ** 0.8) * self.colour
+        noise = torch.maximum(MARGIN * level, level**0.2 * (area * self.speckle) ** 0.8) * self.colour
         trusted = self.decades**1.5 * math.sqrt(self.looks / 9) * self.transfer**2
         granted, changes = PAINT.trust * trusted / self.colour, []
         if in_depth:
             relief, roughness = in_depth
-            # Shading follows shape, so the network's paint errs most at the strongest frequencies of its shape.
-            granted = granted + (SHADING * (self.transfer * (1 - self.transfer)) ** 2 * power(roughness) / noise) ** 2
+            granted = granted + self._shading(heard / noise, power(roughness) / noise)
             deep = power(relief)
             changes = [relief * self._gain(RELIEF, deep, self._level(deep), area, RELIEF.trust * trusted)]
         changes.insert(0, paint * self._gain(PAINT, heard, noise, area, granted))
         return torch.fft.irfft2(torch.stack(changes), (self.size, self.size))
+
+    def _shading(self, heard: Tensor, roughness: Tensor) -> Tensor:
+        """The signal-to-noise ratio of paint that follows the shape, times the chance that the window has any."""
+        ratio = (SHADING * (self.transfer * (1 - self.transfer)) ** 2 * roughness) ** 2
+        log_ratio = (MARGIN * heard * ratio / (1 + ratio) - ratio.log1p()).sum((-2, -1), keepdim=True)
+        return ratio * log_ratio.sigmoid()
 
     def _level(self, powers: Tensor) -> Tensor:
         """The mean power of a window, by way of its logarithm so that a few strong waves do not count."""
