@@ -1,4 +1,4 @@
-"""The plain values that flow one way: Recording, Measurement, Progress, Result.
+"""The plain values that flow one way: Recording, Measurement, Calibration, Progress, Result.
 
 Voxel i of n lies at i / n of the way across the camera frame, or the depth range, whatever q is.
 """
@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from napari_clamp.config.corrections import Correction
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.settings import Plane, Settings
 from napari_clamp.message import settings_in
@@ -100,6 +101,45 @@ class Question(NamedTuple):
     choices: tuple[str, ...]
 
 
+class Finding(NamedTuple):
+    """What became of one correction."""
+
+    name: Correction
+    status: Literal["applied", "given", "absent", "off", "untestable", "unmended"]
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The phase errors that were taken out of a recording. An array is None where its correction was not applied.
+
+    Attributes:
+        findings: For each correction, its `name` and `status`: "applied", "given" in a file, "absent" from the data,
+            switched "off", "untestable" with so few looks or frames, or "unmended" though it was seen.
+        aperture: Where the pupil's phases hold, as bool (y, x).
+        used_frames: Where those along the chirp hold, as bool (frame,).
+        pistons: Each frame's phase, as (look, frame), in radians.
+        bend: How far each frame's frequency is from an even step, as (frame,), in steps.
+        bend_phase: The phase that the bend gives at zero depth, as (frame,), in radians.
+        aberration: The pupil's phase in every look, as (y, x), in radians.
+        turbulence: What each look adds to that, as (look, y, x), in radians.
+        drift: Where each look had the scene, as (look, 3) along (z, y, x), in resolution cells: q voxels each.
+        other_sideband: The setting of that name, which mirrors the pupil.
+        seconds: The time that it took.
+    """
+
+    findings: tuple[Finding, ...]
+    aperture: np.ndarray
+    used_frames: np.ndarray
+    pistons: np.ndarray | None = None
+    bend: np.ndarray | None = None
+    bend_phase: np.ndarray | None = None
+    aberration: np.ndarray | None = None
+    turbulence: np.ndarray | None = None
+    drift: np.ndarray | None = None
+    other_sideband: bool = False
+    seconds: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Measurement:
     """Demodulated data, before any padding: y = aperture * F(field) + noise, F being the orthonormal 3D DFT."""
@@ -124,6 +164,8 @@ class Measurement:
     question: Question | None = None  # it is among the notes too
     sample: SampleKey | None = None
     messages: tuple[str, ...] = field(default=(), repr=False)
+    undivided: "Measurement | None" = None  # before its aperture was cut into sub-apertures
+    calibration: Calibration | None = None  # None until it has been calibrated
 
 
 class Geometry(NamedTuple):
@@ -178,6 +220,7 @@ class Result(_Noted):
             and the number of `bad_pixels`. None for a file that was saved without it.
         sample: For a built-in sample, the `scene` and `options` that simulate it again.
         messages: The notes again, with the settings that they name as data, for a front end to word. Leave it out.
+        calibration: The phase errors that were found and taken out. None for a file that was saved without it.
     """
 
     volume: np.ndarray
@@ -204,3 +247,4 @@ class Result(_Noted):
     setup: Setup | None = None
     sample: SampleKey | None = None
     messages: tuple[str, ...] = field(default=(), repr=False)
+    calibration: Calibration | None = None

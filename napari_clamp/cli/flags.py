@@ -21,6 +21,7 @@ from napari_clamp.pipeline.command import flag_of
 _GROUPS: dict[Stage, str] = {
     "read": "reading the file",
     "measure": "demodulating",
+    "calibrate": "self-calibration",
     "restart": "the method",
     "live": "tuning",
     "view": "tuning",
@@ -31,6 +32,7 @@ _PLACEHOLDERS = {
     "instrument": "PRESET|FILE",
     "object_box": "TOP BOTTOM LEFT RIGHT",
     "refocus": "X|auto",
+    "calibrate": "auto|off|NAME,...",
     **dict.fromkeys(FILE_SETTINGS, "FILE"),
 }
 _LIMITS = {"gt": "above", "ge": "from", "lt": "below", "le": "to"}

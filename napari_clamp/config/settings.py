@@ -3,8 +3,9 @@
 from collections.abc import Collection
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, field_validator, model_validator
 
+from napari_clamp.config.corrections import CORRECTIONS, spelt_out
 from napari_clamp.config.defaults import TUNINGS, Method, Prior, Tuning, default_tuning
 from napari_clamp.config.fields import described, documented, extra_of
 from napari_clamp.config.instrument import Instrument
@@ -12,8 +13,8 @@ from napari_clamp.errors import InputError
 
 Plane = Literal["image", "pupil"]
 PupilShape = Literal["disk", "ring", "rectangle", "whole"]
-# What a change costs: reading the file again, demodulating again, restarting the solver, or nothing.
-Stage = Literal["read", "measure", "restart", "live", "view"]
+# What a change costs: reading the file, demodulating or calibrating again, restarting the solver, or nothing.
+Stage = Literal["read", "measure", "calibrate", "restart", "live", "view"]
 _CAMERA_FILE: dict[str, Any] = {"group": "camera", "blank": "none", "file": "All files (*)"}
 
 
@@ -145,6 +146,28 @@ class Settings(BaseModel):
     )
     remove_ghost: bool = _field(True, "measure", "Subtract self-interference, which leaves a plane at zero depth.")
 
+    calibrate: str = _field(
+        "auto",
+        "calibrate",
+        f"Which phase errors to correct: auto for those that the data shows, off, or any of {', '.join(CORRECTIONS)}.",
+    )
+    frequencies: str | None = _field(
+        None,
+        "calibrate",
+        "A file of each frame's measured frequency, for a chirp that is not straight.",
+        title="Measured frequencies",
+        blank="none",
+        file="All files (*)",
+    )
+    fixed_calibration: str | None = _field(
+        None,
+        "calibrate",
+        "A saved calibration or result, whose bend and aberration are applied as they stand.",
+        title="Saved calibration",
+        blank="none",
+        file="Calibration or result (*.calibration *.clamp *.h5)",
+    )
+
     method: Method = _field("clamp", "restart", "Our CLAMP, the algorithm as printed, or the conventional image.")
     prior: Prior | None = _field(None, "restart", "What the scene is expected to look like. tv needs no training.")
     q: float = _field(
@@ -200,6 +223,11 @@ class Settings(BaseModel):
     threshold: float = _field(
         0.1, "view", "The share of the bright surfaces' reflectivity that counts as a return.", ge=0, le=1, step=0.01
     )
+
+    @field_validator("calibrate", mode="before")
+    @classmethod
+    def _names_corrections(cls, value: Any) -> str:
+        return spelt_out(value)
 
     @model_validator(mode="after")
     def _prior_suits_method(self) -> Self:
@@ -257,8 +285,8 @@ class Settings(BaseModel):
             other: The settings to compare with these.
 
         Returns:
-            The stages of the fields that differ: "read" (the file), "measure" (demodulation), "restart" (the solver),
-                "live" (the next iteration) or "view" (only the maps).
+            The stages of the fields that differ: "read" (the file), "measure" (demodulation), "calibrate" (the phase
+                errors), "restart" (the solver), "live" (the next iteration) or "view" (only the maps).
         """
         return {stage_of(name) for name, value in self if getattr(other, name) != value}
 

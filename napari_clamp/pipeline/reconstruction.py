@@ -19,6 +19,7 @@ from napari_clamp.errors import ClampError, InterruptedRunError
 from napari_clamp.model import Geometry, Measurement, Progress, Result
 from napari_clamp.optics import geometry
 from napari_clamp.pipeline import out_of_memory, validity
+from napari_clamp.pipeline.calibration import calibrated
 from napari_clamp.pipeline.workspace import Workspace, prepare, regridded
 from napari_clamp.resources import devices
 from napari_clamp.solver import diagnosis
@@ -34,7 +35,8 @@ FLOAT32_RANGE = (1e-28, 1e32)
 class Reconstruction:
     """Use it from one thread. `should_stop` is polled between looks, and raises InterruptedRunError there.
 
-    Noise alone gives an empty volume without solving, unless `gate_noise` is off.
+    A measurement that has not been calibrated is, first. Noise alone gives an empty volume without solving,
+    unless `gate_noise` is off.
     """
 
     def __init__(
@@ -47,7 +49,7 @@ class Reconstruction:
         *,
         gate_noise: bool = True,
     ) -> None:
-        self.measurement = measurement
+        self.measurement = measurement = calibrated(measurement, settings, should_stop)
         self.history: list[Progress] = []
         self.seconds = 0.0
         self._should_stop, self._custom_prior, self._gate_noise = should_stop, custom_prior, gate_noise
@@ -207,6 +209,7 @@ class Reconstruction:
             software_version=__version__,
             notes=tuple(notes),
             setup=self.measurement.setup,
+            calibration=self.measurement.calibration,
         )
 
     def _half_volumes(self) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """Recording a scene as a camera would: 8-bit off-axis holograms, a frame for each step of the chirp."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from napari_clamp.config.instrument import Instrument
 from napari_clamp.errors import InputError, InterruptedRunError
 from napari_clamp.model import Measurement, Pupil, Recording
 from napari_clamp.optics import geometry, volume_shape
+from napari_clamp.simulation.faults import draw_errors
 from napari_clamp.simulation.options import SimulationOptions
 from napari_clamp.simulation.surface import SAMPLES_PER_VOXEL, Scene, voxelize
 
@@ -84,8 +86,10 @@ def record(
     bins = np.arange(-reach, reach + 1)
     aperture = np.hypot(bins[:, None], bins) < camera.pupil.radius * camera.size
     speckle = [_speckle(surface.reflectivity, options, rng) for surface in scene]
-    pupils = _pupil_fields(scene, speckle, camera, bins, should_stop)
-    pupils *= aperture
+    errors = draw_errors(options, camera.frames, bins, camera.pupil.radius * camera.size)
+    pupils = _pupil_fields(scene, speckle, camera, bins, errors.bend, should_stop)
+    pupils *= np.exp(1j * errors.pistons).astype(np.complex64)[..., None, None]
+    pupils *= (aperture * np.exp(1j * errors.screens)).astype(np.complex64)[:, None]
 
     power = sum(float(np.vdot(look, look).real) for look in pupils) / (options.looks * camera.frames * aperture.sum())
     snr = BRIGHT_SNR_DB if options.snr is None and options.light == "bright" else options.snr
@@ -116,15 +120,26 @@ def _speckle(reflectivity: np.ndarray, options: SimulationOptions, rng: np.rando
 
 
 def _pupil_fields(
-    scene: Scene, speckle: list[np.ndarray], camera: Camera, bins: np.ndarray, should_stop: Callable[[], bool]
+    scene: Scene,
+    speckle: list[np.ndarray],
+    camera: Camera,
+    bins: np.ndarray,
+    bend: np.ndarray,
+    should_stop: Callable[[], bool],
 ) -> np.ndarray:
     """The orthonormal 3D DFT of the field at q = 2, as (look, frame, y, x), at these bins. It uses up `speckle`."""
     from scipy.fft import fft
 
-    steps = [np.exp(-2j * np.pi * surface.depth).astype(np.complex64) for surface in scene]
+    @lru_cache(maxsize=1)  # an even chirp has one stride
+    def turns(stride: float) -> list[np.ndarray]:
+        return [np.exp(-2j * np.pi * stride * surface.depth).astype(np.complex64) for surface in scene]
+
+    for amplitudes, turn in zip(speckle, turns(float(bend[0])), strict=True):
+        amplitudes *= turn
     pupils = np.empty((len(speckle[0]), camera.frames, len(bins), len(bins)), np.complex64)
-    for frame in range(camera.frames):
+    for frame, stride in enumerate(1 + np.diff(bend, append=bend[-1])):
         _poll(should_stop)
+        steps = turns(float(stride))
         for look, layers in enumerate(zip(*speckle, strict=True)):
             pupils[look, frame] = fft(fft(sum(layers[1:], layers[0]))[:, bins], axis=0)[bins]
             for amplitude, step in zip(layers, steps, strict=True):

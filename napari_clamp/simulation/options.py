@@ -40,6 +40,14 @@ class SimulationOptions(BaseModel):
     correlation: float = described(
         0.0, "How alike one look's field is to the next: 0 independent, 1 equal.", ge=0, le=1
     )
+    vibration: float | None = described(
+        None, "Shakes the bench, so that the phase wanders along each chirp.", "rad rms", ge=0, le=20
+    )
+    hops: bool | None = described(None, "A stepped laser: every frame has a random phase.", title="Phase hops")
+    bend: float | None = described(None, "How far the chirp strays from a straight line.", "steps", ge=0, le=5)
+    aberration: float | None = described(None, "The lens's error, the same in every look.", "rad rms", ge=0, le=20)
+    turbulence: float | None = described(None, "Kolmogorov air at the pupil, new in each look.", "D/r0", ge=0, le=40)
+    drift: float | None = described(None, "How far the scene wanders between looks.", "voxels rms", ge=0, le=20)
     size: int | None = described(
         None, "Camera pixels a side. The scene keeps its size in metres.", "pixels", ge=16, le=1024
     )
