@@ -25,7 +25,7 @@ class Entry(NamedTuple):
 
 def read_entries(path: Path) -> list[Entry]:
     """Every value in the file as text, with the line that it stands on."""
-    lines = _decode(path).replace("\u00a0", " ").splitlines()
+    lines = read_text(path, "TOML text").replace("\u00a0", " ").splitlines()
     entries: dict[str, Entry] = {}
     table, index = "", 0
     while index < len(lines):
@@ -52,7 +52,8 @@ def read_entries(path: Path) -> list[Entry]:
     return list(entries.values())
 
 
-def _decode(path: Path) -> str:
+def read_text(path: Path, kind: str) -> str:
+    """A small file's text, in whichever encoding it is. `kind` is what a refusal says that it is not."""
     try:
         with path.open("rb") as file:
             data = file.read(_LARGEST_BYTES + 1)
@@ -72,7 +73,7 @@ def _decode(path: Path) -> str:
         # A code page, and there is no telling which. Signs that Windows' pages share are kept, and letters are not.
         text = re.sub(r"[^\x00-\x7fµ²“”„‘’–\u00a0]", _UNREADABLE, data.decode("cp1252", "replace"))
     if "\0" in text or len(data) > _LARGEST_BYTES:
-        raise InputError(f"{path}: is not a TOML text file. Save it as plain text, in UTF-8.")
+        raise InputError(f"{path}: is not a {kind} file. Save it as plain text, in UTF-8.")
     return re.sub("[\ufeff\u200b\x1a]", "", text)
 
 

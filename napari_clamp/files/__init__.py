@@ -1,6 +1,8 @@
 """Recordings and settings in, results out. Each format's library is imported only when a file needs it."""
 
 from napari_clamp.files import atomic
+from napari_clamp.files.calibration_file import NoFixedPartError, load_calibration, save_calibration
+from napari_clamp.files.frequency_file import load_frequencies
 from napari_clamp.files.loading import load, recording_from_array
 from napari_clamp.files.outputs import OUTPUT_FORMATS, check_output, save_result
 from napari_clamp.files.recording_file import RECORDING_FORMATS, load_truth, save_recording
@@ -17,17 +19,21 @@ from napari_clamp.files.writers import figure, tables
 __all__ = [
     "OUTPUT_FORMATS",
     "RECORDING_FORMATS",
+    "NoFixedPartError",
     "atomic",
     "check_output",
     "figure",
     "is_result",
     "load",
+    "load_calibration",
+    "load_frequencies",
     "load_instrument",
     "load_result",
     "load_settings",
     "load_truth",
     "parse_setting",
     "recording_from_array",
+    "save_calibration",
     "save_instrument",
     "save_recording",
     "save_result",

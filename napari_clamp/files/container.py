@@ -1,14 +1,17 @@
-"""What our two HDF5 formats share: the mark that names the format and its version, and safe writing."""
+"""What our HDF5 formats share: the mark that names the format and its version, opening, and safe writing."""
 
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.errors import InputError
+from napari_clamp.files.read_errors import reading
+
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 class Container(NamedTuple):
@@ -40,6 +43,29 @@ class Container(NamedTuple):
 
 RESULT = Container("napari-clamp result", 1)
 RECORDING = Container("napari-clamp recording", 1)
+CALIBRATION = Container("napari-clamp calibration", 1)
+
+
+def is_hdf5(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
+
+
+@contextmanager
+def opened(path: Path, kinds: Sequence[Container], otherwise: str) -> Iterator[Any]:
+    """A file of one of these kinds, in a version that this release reads. Any other is refused with `otherwise`."""
+    import h5py
+
+    with reading(path):
+        if path.is_file() and path.stat().st_size == 0:
+            raise InputError(f"{path}: is empty. Copy it again, or run the reconstruction again.")
+        if path.is_dir() or not is_hdf5(path):
+            raise InputError(f"{path}: {otherwise}")
+        with h5py.File(path, "r") as file:
+            if (kind := next((kind for kind in kinds if kind.marks(file)), None)) is None:
+                raise InputError(f"{path}: {otherwise}")
+            kind.check_version(file, path)
+            yield file
 
 
 def write_instrument(file: Any, instrument: Instrument) -> None:

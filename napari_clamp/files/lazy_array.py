@@ -32,6 +32,7 @@ class Stored:
     instrument: Instrument = field(default_factory=Instrument)
     read_truth: Callable[[], np.ndarray | None] = lambda: None
     notes: tuple[str, ...] = ()
+    name: str = ""  # in a file of named arrays, where it was chosen unasked
 
     @property
     def whole(self) -> Box:

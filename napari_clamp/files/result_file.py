@@ -1,7 +1,6 @@
 """The versioned HDF5 result."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +10,22 @@ from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.settings import Settings, as_resolved, defaulted
 from napari_clamp.errors import InputError
 from napari_clamp.files.atomic import PathLike, as_path
-from napari_clamp.files.container import RESULT, read_instrument, read_json, write_instrument, write_json
-from napari_clamp.files.read_errors import reading
+from napari_clamp.files.calibration_file import read_calibration, write_calibration
+from napari_clamp.files.container import (
+    RESULT,
+    is_hdf5,
+    opened,
+    read_instrument,
+    read_json,
+    write_instrument,
+    write_json,
+)
 from napari_clamp.message import from_json, settings_in, to_json
 from napari_clamp.model import Geometry, Progress, Pupil, Result, SampleKey, Setup
 
 _ARRAYS = ("volume", "depth_map", "reflectivity_map", "confidence_map")
 _NUMBERS = ("return_level", "return_floor", "noise_variance", "noise_floor", "misfit", "seconds")
 _WORDS = ("device", "input_hash", "software_version")
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def write_result(result: Result, path: Path) -> None:
@@ -40,6 +46,8 @@ def write_result(result: Result, path: Path) -> None:
         write_json(file, "note_parts", [to_json(text) for text in result.messages if settings_in(text)])
         if result.setup is not None:
             write_json(file, "setup", result.setup._asdict())
+        if result.calibration is not None:
+            write_calibration(file, result.calibration)
 
 
 def is_result(path: PathLike) -> bool:
@@ -49,7 +57,7 @@ def is_result(path: PathLike) -> bool:
     try:
         if not path.is_file():
             return False
-        if not _is_hdf5(path):
+        if not is_hdf5(path):
             return named_so
         import h5py
 
@@ -91,6 +99,7 @@ def load_result(path: PathLike) -> Result:
             notes=(*origin["notes"], *notes),
             messages=tuple(map(from_json, read_json(file, "note_parts"))) if "note_parts" in file.attrs else (),
             setup=_setup(read_json(file, "setup")) if "setup" in file.attrs else None,
+            calibration=read_calibration(file),
         )
 
 
@@ -129,32 +138,14 @@ def _setup(stored: dict[str, Any]) -> Setup:
     return Setup(**{name: values[name] for name in Setup._fields if name in values})
 
 
-def _is_hdf5(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    import h5py
-
-    not_a_result = InputError(f"{path}: is not a napari-clamp result. If it holds holograms, open it as a recording.")
-    with reading(path):
-        if path.is_file() and path.stat().st_size == 0:
-            raise InputError(f"{path}: is empty. Copy it again, or run the reconstruction again.")
-        if path.is_dir() or not _is_hdf5(path):
-            raise not_a_result
-        with h5py.File(path, "r") as file:
-            if not RESULT.marks(file):
-                raise not_a_result
-            RESULT.check_version(file, path)
-            yield file
+def _opened(path: Path) -> AbstractContextManager[Any]:
+    return opened(path, [RESULT], "is not a napari-clamp result. If it holds holograms, open it as a recording.")
 
 
 def _settings(file: Any) -> tuple[Settings, list[str]]:
     """Settings that the file lacks take their defaults. Those that only a later release knows are left out."""
-    # A result from before frames were mended holds the hash of the frames as they are stored.
-    stored = {"mend_order": False} | read_json(file, "settings")
+    # A result from before frames were mended, or phases calibrated, was made without that.
+    stored = {"mend_order": False, "calibrate": "off"} | read_json(file, "settings")
     if figures := stored.get("instrument"):
         stored["instrument"] = {name: value for name, value in figures.items() if name in Instrument.model_fields}
     settings, unknown = Settings(), []

@@ -3,11 +3,12 @@ import dataclasses
 import numpy as np
 import pytest
 
+from napari_clamp.config.corrections import CORRECTIONS
 from napari_clamp.config.instrument import PRESETS
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError
 from napari_clamp.files import load
-from napari_clamp.model import Geometry, Progress, Pupil, Result
+from napari_clamp.model import Calibration, Finding, Geometry, Progress, Pupil, Result
 
 
 def record_pupils(looks, frames, height, width, seed=0, deep=False):
@@ -88,12 +89,37 @@ def result():
 
 
 @pytest.fixture(scope="session")
+def calibration():
+    """One in which no field has its default. versions/result-1-calibrated.clamp holds these very values."""
+
+    def ramp(*shape):
+        return np.arange(np.prod(shape), dtype=np.float32).reshape(shape) / 8
+
+    statuses = ("applied", "given", "applied", "unmended", "applied")
+    return Calibration(
+        findings=tuple(map(Finding, CORRECTIONS, statuses)),
+        aperture=ramp(3, 4) > 0,
+        used_frames=ramp(5) > 0,
+        pistons=ramp(2, 5),
+        bend=-ramp(5),
+        bend_phase=2 * ramp(5),
+        aberration=ramp(3, 4),
+        turbulence=ramp(2, 3, 4),
+        drift=ramp(2, 3),
+        other_sideband=True,
+        seconds=1.5,
+    )
+
+
+@pytest.fixture(scope="session")
 def assert_same():
     def compare(actual, expected):
         for field in dataclasses.fields(expected):
             found, wanted = getattr(actual, field.name), getattr(expected, field.name)
             if isinstance(wanted, np.ndarray):
                 np.testing.assert_array_equal(found, wanted, field.name, strict=True)
+            elif isinstance(wanted, Calibration):
+                compare(found, wanted)
             else:
                 assert found == wanted, field.name
 

@@ -32,7 +32,7 @@ def test_a_result_comes_back_whole(tmp_path, result, assert_same, name):
 
 
 @pytest.mark.parametrize("suffix", files.OUTPUT_FORMATS)
-def test_a_result_with_nothing_in_it_saves_in_every_format(tmp_path, result, assert_same, suffix):
+def test_a_result_with_nothing_in_it_saves_in_every_format(tmp_path, result, calibration, assert_same, suffix):
     bare = dataclasses.replace(
         result,
         volume=np.zeros((1, 4, 3), np.float32),
@@ -44,6 +44,7 @@ def test_a_result_with_nothing_in_it_saves_in_every_format(tmp_path, result, ass
         history=(),
         name="not UTF-8 \udce9",
         source=None,
+        calibration=calibration if suffix == ".calibration" else None,
     )
     files.save_result(bare, path := tmp_path / f"a{suffix.upper()}")
     assert list(tmp_path.iterdir()) == [path]
@@ -69,7 +70,14 @@ def test_a_version_1_recording_still_opens():
     assert (kept.instrument.wavelength, kept.instrument.frequency_step) == (1550e-9, 0.15e9)
 
 
-@pytest.mark.parametrize(("name", "load"), [("result-1.clamp", files.load_result), ("recording-1.h5", files.load)])
+@pytest.mark.parametrize(
+    ("name", "load"),
+    [
+        ("result-1.clamp", files.load_result),
+        ("recording-1.h5", files.load),
+        ("bench-1.calibration", files.load_calibration),
+    ],
+)
 def test_a_newer_format_version_asks_for_an_upgrade(tmp_path, name, load):
     with h5py.File(path := shutil.copy(KEPT / name, tmp_path), "r+") as file:
         file.attrs["format_version"] = 99
@@ -140,8 +148,9 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, failure, raised):
 
 
 @pytest.mark.parametrize("suffix", files.OUTPUT_FORMATS)
-def test_a_full_disk_is_reported_by_every_format(tmp_path, result, suffix):
+def test_a_full_disk_is_reported_by_every_format(tmp_path, result, calibration, suffix):
     resource = pytest.importorskip("resource")
+    result = dataclasses.replace(result, calibration=calibration)
     long = dataclasses.replace(result, volume=np.ones((32, 32, 32), np.float32), history=result.history * 200)
     files.save_result(result, path := tmp_path / f"a{suffix}")
     earlier, limits = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)

@@ -32,6 +32,19 @@ def test_a_version_1_result_gives_every_field(result, assert_same):
     assert_same(kept, dataclasses.replace(result, settings=kept.settings))
 
 
+def test_a_version_1_result_gives_its_whole_calibration(calibration, assert_same):
+    assert_same(clamp.load_result(KEPT / "result-1-calibrated.clamp").calibration, calibration)
+
+
+@pytest.mark.parametrize("name", ["bench-1.calibration", "result-1-calibrated.clamp"])
+def test_a_version_1_calibration_gives_the_fixed_part(calibration, assert_same, name):
+    passing = dict.fromkeys(("pistons", "bend_phase", "turbulence", "drift"))
+    fixed = dataclasses.replace(
+        calibration, findings=(("bend", "given"), ("aberration", "given")), seconds=0, **passing
+    )
+    assert_same(files.load_calibration(KEPT / name), fixed)
+
+
 def test_a_version_1_settings_file_gives_every_setting():
     written = tomllib.loads((KEPT / "settings-1.toml").read_text(encoding="utf-8"))
     expected = {name: tuple(value) if isinstance(value, list) else value for name, value in written.items()}

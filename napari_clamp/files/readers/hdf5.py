@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import AmbiguousInputError, InputError
-from napari_clamp.files.container import RECORDING, RESULT, read_instrument
+from napari_clamp.files.container import CALIBRATION, RECORDING, RESULT, read_instrument
 from napari_clamp.files.lazy_array import Box, Stored
 from napari_clamp.files.readers.attributes import decoded, named_axes
 from napari_clamp.files.readers.complex_parts import from_fields
@@ -28,6 +28,11 @@ def open_hdf5(path: Path, settings: Settings) -> Iterator[Stored]:
             raise InputError(
                 f"{path}: is a result, not a recording. To run it again, give its recording, "
                 + Message("and this as ", Setting("settings"), ".")
+            )
+        if CALIBRATION.marks(file):
+            raise InputError(
+                f"{path}: is a saved calibration, not a recording. To apply it, give a recording, "
+                + Message("and this as ", Setting("fixed_calibration"), ".")
             )
         if RECORDING.marks(file):
             RECORDING.check_version(file, path)

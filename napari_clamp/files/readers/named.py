@@ -59,6 +59,7 @@ def choose_array(
         ((name, array),) = candidates.items()
         note = f"Of the arrays in the file only {name!r} could be frames, so it was read. "
         note += Message("If not, set ", Setting("dataset"), ".")
+        array = replace(array, name=name)
         return noted(array, *[note] * (len(numeric) > 1), *_larger_than(name, array, unread or {}))
     for name in (wanted, wanted.strip("/"), wanted.replace(".", "/")):
         if name in numeric:
