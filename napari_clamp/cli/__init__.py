@@ -18,7 +18,7 @@ from napari_clamp.pipeline.failures import explain
 
 COMMANDS = {
     "demo": "Reconstruct a simulated toy train: in napari, or into files where there is no display.",
-    "inspect": "Say how a recording is read, and where its pupil is.",
+    "inspect": "Say how a recording is read, where its pupil is, and what phase errors it has.",
     "reconstruct": "Reconstruct a recording, or run a result again from its own settings.",
     "batch": "Reconstruct many recordings with the same settings, here or on a Dask cluster.",
     "compare": "Run several methods on one recording, and write a figure, a table and the results.",

@@ -14,11 +14,12 @@ from napari_clamp.cli.parser import Parser, path
 from napari_clamp.cli.progress import Bar
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
+from napari_clamp.files.calibration_file import CALIBRATION_SUFFIX
 from napari_clamp.files.readers.folder import recordings_in
 from napari_clamp.pipeline.batch.cluster import run_on_cluster
 from napari_clamp.pipeline.batch.jobs import Summary, plan, run_job
 
-_NOT_RECORDINGS = (".toml", ".txt", ".md", ".log", ".csv", ".db", ".ini", ".ds_store")
+_NOT_RECORDINGS = (".toml", ".txt", ".md", ".log", ".csv", ".db", ".ini", ".ds_store", CALIBRATION_SUFFIX)
 
 
 def add_arguments(parser: Parser) -> None:
@@ -93,14 +94,16 @@ def _recordings(named: Sequence[Path], folder: Path, settings: Settings) -> list
     others: list[Path] = []
     for given in map(Path, found):
         for file in recordings_in(given, settings) if os.path.isdir(given) else [given]:  # noqa: PTH112, never raises
-            (others if os.path.lexists(file) and _is_no_recording(file, folder) else recordings).append(file)
+            (others if os.path.lexists(file) and _is_no_recording(file, folder, settings) else recordings).append(file)
     if others:
         listing = ", ".join(file.name for file in others[:5]) + (", and more" if len(others) > 5 else "")
         terminal.say(f"Note: Passed over, as they are not recordings: {listing}.")
     return recordings
 
 
-def _is_no_recording(file: Path, folder: Path) -> bool:
+def _is_no_recording(file: Path, folder: Path, settings: Settings) -> bool:
+    if settings.frequencies and file.exists() and file.samefile(settings.frequencies):
+        return True
     if file.is_dir():
         return file.resolve() == folder.resolve()
     return file.name.startswith("._") or file.name.lower().endswith(_NOT_RECORDINGS) or files.is_result(file)

@@ -3,6 +3,7 @@
 import argparse
 
 from napari_clamp.cli import facts, flags, inputs, process, terminal
+from napari_clamp.cli.calibrating import calibrate
 from napari_clamp.cli.parser import Parser, path
 from napari_clamp.cli.progress import Bar
 from napari_clamp.config.settings import Settings
@@ -43,6 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     recording, measurement = inputs.open_invocation(invocation, notes)
     truth = inputs.given_truth(arguments, recording, settings)
     folder = comparison.check_folder(arguments.output, invocation.source)
+    measurement = calibrate(measurement, settings, notes)
 
     entries: list[comparison.ScoredRun] = []
     try:

@@ -29,6 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _write(folder: Path) -> None:
     from napari_clamp.cli import reconstruct
+    from napari_clamp.cli.calibrating import calibrate
     from napari_clamp.config.settings import Settings
     from napari_clamp.files import check_output
     from napari_clamp.pipeline.compare.comparison import check_folder
@@ -38,6 +39,8 @@ def _write(folder: Path) -> None:
     outputs = [check_output(check_folder(folder).absolute() / name) for name in FILES]
     terminal.say("Simulating holograms of a toy train.")
     process.prepare_to_solve()
-    result = reconstruct.solve(measure(sample("train"), Settings()), Settings(), terminal.Notes())
+    settings, notes = Settings(), terminal.Notes()
+    measurement = calibrate(measure(sample("train"), settings), settings, notes)
+    result = reconstruct.solve(measurement, settings, notes)
     reconstruct.save(result, outputs)
     reconstruct.announce(result, outputs)

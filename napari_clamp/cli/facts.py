@@ -2,14 +2,23 @@
 
 from typing import Any
 
+from napari_clamp.calibration import report
 from napari_clamp.config.fields import unit_of
 from napari_clamp.config.instrument import Instrument
 from napari_clamp.config.units import format_quantity, format_rounded
-from napari_clamp.model import Geometry, Result, Setup
+from napari_clamp.model import Calibration, Geometry, Result, Setup
 
 
 def grid_facts(shape: tuple[int, ...], geometry: Geometry) -> dict[str, Any]:
     return {"shape": shape, "voxel_size": geometry.voxel_size, "unit": geometry.unit}
+
+
+def calibration_facts(calibration: Calibration | None, q: float) -> dict[str, Any] | None:
+    if calibration is None:
+        return None
+    return {
+        name: {"status": status, "size": size, "unit": unit} for name, status, size, unit in report.rows(calibration, q)
+    }
 
 
 def result_facts(result: Result) -> dict[str, Any]:
@@ -26,6 +35,7 @@ def result_facts(result: Result) -> dict[str, Any]:
         **grid_facts(result.volume.shape, result.geometry),
         "pupil": result.pupil._asdict(),
         "setup": result.setup and result.setup._asdict(),
+        "calibration": calibration_facts(result.calibration, result.settings.q),
         "noise_variance": result.noise_variance,
         "instrument": result.instrument.model_dump(exclude_none=True),
         "settings": result.settings.model_dump(),
@@ -50,6 +60,13 @@ def describe_setup(setup: Setup) -> list[tuple[str, object]]:
     if setup.object_box:
         rows.append(("Object box", " ".join(f"{edge:.3f}" for edge in setup.object_box) + " cycles/pixel"))
     return [*rows, ("Corrections", ", ".join(setup.corrections) or "none needed")]
+
+
+def describe_calibration(calibration: Calibration | None, q: float) -> list[tuple[str, object]]:
+    """Rows for a table: each phase error's size, and what became of it."""
+    if calibration is None or all(status == "off" for _, status in calibration.findings):
+        return [("Calibration", "off")]
+    return [(row.name.capitalize(), row.text) for row in report.rows(calibration, q)]
 
 
 def describe_instrument(instrument: Instrument) -> str:

@@ -75,7 +75,8 @@ def settings_from(arguments: argparse.Namespace, base: Settings | None = None) -
     settings = settings.replace(**changes)
     for name, file in _files_of(settings).items():
         if not (file.is_file() if name == "weights" else file.exists()):
-            raise InputError(f"{getattr(settings, name)}: there is no such {name} file. Check the path.")
+            kind = name.replace("_", " ")
+            raise InputError(f"{getattr(settings, name)}: there is no such {kind} file. Check the path.")
         settings = settings.replace(**{name: os.path.abspath(file)})  # noqa: PTH100, so that it runs again anywhere
     return settings
 

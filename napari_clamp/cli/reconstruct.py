@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 from napari_clamp import files
 from napari_clamp.analysis import METRICS, score
 from napari_clamp.cli import facts, flags, inputs, process, terminal
+from napari_clamp.cli.calibrating import calibrate, calibrates
 from napari_clamp.cli.parser import Parser, path
 from napari_clamp.cli.progress import Bar
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import InputError
-from napari_clamp.message import Message
+from napari_clamp.files.calibration_file import CALIBRATION_SUFFIX
+from napari_clamp.message import Message, Setting
 from napari_clamp.model import Measurement, Result
 from napari_clamp.pipeline.api import reconstruct
 
@@ -40,11 +42,17 @@ def run(arguments: argparse.Namespace) -> None:
         inputs.check_output(
             output, [invocation.file, invocation.source, *flags.other_inputs(arguments, invocation.settings)]
         )
+        if output.suffix.lower() == CALIBRATION_SUFFIX and not calibrates(invocation.settings):
+            raise InputError(
+                Message(f"{output}: there would be nothing to save with ", Setting("calibrate", "off"), ". Give ")
+                + Message(Setting("calibrate", "auto"), ", or leave this output out.")
+            )
     process.prepare_to_solve()
     recording, measurement = inputs.open_invocation(invocation, notes)
     truth = inputs.given_truth(arguments, recording, invocation.settings) if arguments.truth else None
     del recording  # the frames may be most of the memory
 
+    measurement = calibrate(measurement, invocation.settings, notes)
     result = solve(measurement, invocation.settings, notes)
     save(result, outputs)
     metrics = {} if truth is None else score(result, truth)

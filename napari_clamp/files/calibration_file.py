@@ -1,17 +1,19 @@
 """A calibration in HDF5: the whole of it in a result, and its fixed part in a file of its own."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
+from napari_clamp.config.corrections import CORRECTIONS
 from napari_clamp.errors import InputError
 from napari_clamp.files.atomic import PathLike, as_path, replacing
 from napari_clamp.files.container import CALIBRATION, RESULT, opened, read_json, write_json
 from napari_clamp.model import Calibration, Finding, Result
 
-SUFFIX = ".calibration"
+CALIBRATION_SUFFIX = ".calibration"
 _GROUP = "calibration"
+_STATUSES = get_args(Finding.__annotations__["status"])
 _AXES = {
     "aperture": ("y", "x"),
     "used_frames": ("frame",),
@@ -42,7 +44,7 @@ def export_calibration(result: Result, path: Path) -> None:
 def load_calibration(path: PathLike) -> Calibration:
     """The fixed part, from a calibration file or from a result."""
     path = as_path(path)
-    other = f"is neither a saved calibration nor a result. Make one by saving a result as NAME{SUFFIX}."
+    other = f"is neither a saved calibration nor a result. Make one by saving a result as NAME{CALIBRATION_SUFFIX}."
     with opened(path, (CALIBRATION, RESULT), other) as file:
         return _fixed_part(read_calibration(file), f"{path}: has no bend or aberration to apply")
 
@@ -66,8 +68,11 @@ def read_calibration(file: Any) -> Calibration | None:
         expected = tuple(lengths.setdefault(*axis) for axis in zip(_AXES[name], array.shape, strict=False))
         if array.ndim != len(_AXES[name]) or array.shape != expected or not np.isfinite(array).all():
             raise ValueError(f"its {name} has the wrong shape, or is not finite")
+    findings = read_json(group, "findings").items()  # a later release may know more of either
     return Calibration(
-        findings=tuple(Finding(*finding) for finding in read_json(group, "findings").items()),
+        findings=tuple(
+            Finding(name, status) for name, status in findings if name in CORRECTIONS and status in _STATUSES
+        ),
         other_sideband=bool(group.attrs["other_sideband"]),
         seconds=float(group.attrs["seconds"]),
         **arrays,
@@ -75,7 +80,9 @@ def read_calibration(file: Any) -> Calibration | None:
 
 
 def _write_fixed(calibration: Calibration | None, path: Path) -> None:
-    fixed = _fixed_part(calibration, f"No {SUFFIX} file was written, as there is no bend or aberration to save")
+    fixed = _fixed_part(
+        calibration, f"No {CALIBRATION_SUFFIX} file was written, as there is no bend or aberration to save"
+    )
     with CALIBRATION.writing(path) as file:
         write_calibration(file, fixed)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from napari_clamp.errors import InputError
 from napari_clamp.files.atomic import PathLike, as_path, replacing
-from napari_clamp.files.calibration_file import SUFFIX, export_calibration
+from napari_clamp.files.calibration_file import CALIBRATION_SUFFIX, export_calibration
 from napari_clamp.files.readers.listing import is_member
 from napari_clamp.files.result_file import write_result
 from napari_clamp.files.writers import exports
@@ -31,7 +31,7 @@ OUTPUT_FORMATS = {
     ".ply": OutputFormat("Point cloud", write_ply),
     ".png": OutputFormat("Figure of the maps", write_png),
     ".csv": OutputFormat("Convergence history", exports.write_history),
-    SUFFIX: OutputFormat("Bend and aberration, for other recordings", export_calibration),
+    CALIBRATION_SUFFIX: OutputFormat("Bend and aberration, for other recordings", export_calibration),
 }
 _OTHER_SPELLINGS = {".tiff": ".tif", ".hdf5": ".h5"}
 

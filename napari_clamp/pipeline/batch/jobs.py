@@ -10,13 +10,15 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from napari_clamp import __version__, files
-from napari_clamp.config.settings import FILE_SETTINGS, Settings
+from napari_clamp.calibration import report
+from napari_clamp.config.settings import FILE_SETTINGS, Settings, stage_of
 from napari_clamp.errors import InputError
 from napari_clamp.files.writers.tables import write_csv
-from napari_clamp.model import Measurement, Result
+from napari_clamp.model import Calibration, Measurement, Result
 from napari_clamp.pipeline import validity
 from napari_clamp.pipeline.api import reconstruct
 from napari_clamp.pipeline.batch.names import RESULT_SUFFIX, SUMMARY, output_names
+from napari_clamp.pipeline.calibration import calibrated
 from napari_clamp.pipeline.command import with_flags
 from napari_clamp.pipeline.failures import explain
 from napari_clamp.pipeline.measurement import measure
@@ -47,6 +49,7 @@ class Outcome(NamedTuple):
     pupil_radius: float | None = None
     notes: str = ""
     error: str = ""
+    calibration: str = ""
 
 
 def plan(sources: Iterable[Path], folder: Path, settings: Settings, suffixes: Sequence[str] = ()) -> list[Job]:
@@ -56,6 +59,8 @@ def plan(sources: Iterable[Path], folder: Path, settings: Settings, suffixes: Se
         distinct.setdefault(os.path.realpath(source), _absolute(source))
     if not distinct:
         raise InputError("There are no recordings among these files. Name at least one.")
+    if settings.fixed_calibration:
+        files.load_calibration(settings.fixed_calibration)  # or every job would fail alike
     place, suffixes = Path(os.path.realpath(folder)), [end for end in dict.fromkeys(suffixes) if end != RESULT_SUFFIX]
     for real, source in distinct.items():
         if place.is_relative_to(real):
@@ -69,24 +74,33 @@ def plan(sources: Iterable[Path], folder: Path, settings: Settings, suffixes: Se
     files.check_output(folder / SUMMARY)
     folder = _absolute(folder)
     names = output_names(list(distinct.values()), folder, suffixes)
-    return [
+    jobs = [
         Job(source, folder / f"{name}{RESULT_SUFFIX}", tuple(folder / f"{name}{end}" for end in suffixes), settings)
         for source, name in zip(distinct.values(), names, strict=True)
     ]
+    outputs = {os.path.realpath(path) for job in jobs for path in (job.result, *job.exports, folder / SUMMARY)}
+    for file in _given_files(settings).values():
+        if os.path.realpath(file) in outputs:
+            raise InputError(f"{file}: is an input, which this batch would write over. Copy it out of {folder}.")
+    return jobs
 
 
 def run_job(job: Job) -> Outcome:
     """Do whatever is left of a job. A failure is an outcome like any other."""
     try:
         measurement = measure(files.load(job.source, job.settings), job.settings)
-        finished = _finished(job, measurement)
+        finished, notes = _finished(job, measurement), []
+        if finished and finished.calibration is None:  # it is from before self-calibration, and stands if that is idle
+            before, measurement = measurement.notes, calibrated(measurement, job.settings)
+            notes = [note for note in measurement.notes if note not in before]
+            finished = None if _corrects(measurement.calibration) else finished
         result = finished or reconstruct(measurement, job.settings)
         if finished is None:
             files.save_result(result, job.result)
         # The result goes first, so an export that is older is that of an earlier run.
         for export in job.exports:
             if finished is None or _is_stale(export, job.result):
-                files.save_result(result, export)
+                notes += _export(result, export)
     except Exception as error:
         return failure(job, explain(error))
     return Outcome(
@@ -101,7 +115,8 @@ def run_job(job: Job) -> Outcome:
         pupil_fy=result.pupil.fy,
         pupil_fx=result.pupil.fx,
         pupil_radius=result.pupil.radius,
-        notes=" ".join(map(with_flags, result.messages)),
+        notes=" ".join(map(with_flags, dict.fromkeys([*result.messages, *notes]))),
+        calibration=_described(result.calibration or measurement.calibration, result.settings.q),
     )
 
 
@@ -127,20 +142,52 @@ class Summary:
         write_csv(self.path, Outcome._fields, self.rows)
 
 
+def _export(result: Result, path: Path) -> list[str]:
+    """A sound recording has no calibration to export, which is a note and no failure."""
+    try:
+        files.save_result(result, path)
+    except files.NoFixedPartError as error:
+        path.unlink(missing_ok=True)  # an earlier run's would pass for this one's
+        return [error.message]
+    return []
+
+
+def _corrects(calibration: Calibration | None) -> bool:
+    return calibration is not None and any(row.size is not None for row in report.rows(calibration, q=1))
+
+
+def _described(calibration: Calibration | None, q: float) -> str:
+    rows = [row for row in (report.rows(calibration, q) if calibration else []) if row.status != "off"]
+    seen = [f"{row.name} {row.text}" for row in rows if row.status not in ("absent", "untestable")]
+    return "; ".join(seen) or ("none found" if rows else "off")
+
+
 def _finished(job: Job, measurement: Measurement) -> Result | None:
-    """The job's result, if running the job now would only make it again."""
+    """The job's result, if running the job now would only make it again. One with no calibration may yet need one."""
     try:
         result = files.load_result(job.result)
     except InputError:
         return None
     # Whether the frames were mended shows in their hash, and whether they were corrected in their noise.
     settings = result.settings.replace(mend_order=job.settings.mend_order)
+    if result.calibration is None:
+        settings = settings.replace(calibrate=job.settings.calibrate)
     made_with = result.input_hash, result.instrument, settings, result.software_version
     wanted = measurement.input_hash, measurement.instrument, validity.suited(job.settings, measurement)[0], __version__
     if not math.isclose(result.noise_variance, measurement.noise_variance, rel_tol=1e-3):
         return None
-    others = (Path(file) for name in FILE_SETTINGS if (file := getattr(job.settings, name)))
-    return result if made_with == wanted and not any(_is_stale(job.result, file) for file in others) else None
+    if made_with != wanted:
+        return None
+    for name, file in _given_files(job.settings).items():
+        # A calibration that is moved or copied into place keeps its old date of modification.
+        was_replaced = stage_of(name) == "calibrate" and file.stat().st_ctime_ns > job.result.stat().st_mtime_ns
+        if was_replaced or _is_stale(job.result, file):
+            return None
+    return result
+
+
+def _given_files(settings: Settings) -> dict[str, Path]:
+    return {name: Path(file) for name in FILE_SETTINGS if (file := getattr(settings, name))}
 
 
 def _is_stale(path: Path, made_from: Path) -> bool:

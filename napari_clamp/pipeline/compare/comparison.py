@@ -13,6 +13,7 @@ from napari_clamp.errors import InputError, InterruptedRunError
 from napari_clamp.files import check_output, save_result
 from napari_clamp.files.writers.tables import write_csv
 from napari_clamp.model import Measurement, Recording, Result
+from napari_clamp.pipeline.calibration import calibrated
 from napari_clamp.pipeline.compare.variants import DEFAULT_VARIANTS, VARIANTS, label_of, variant_settings
 
 __all__ = [
@@ -88,6 +89,7 @@ def run_in_turn(
             return
         update = Update(label_of(planned), index, len(plan), 0, 0)
         try:
+            measurement = calibrated(measurement, planned, should_stop)  # once, for every run
             run = Reconstruction(measurement, planned, should_stop=should_stop)
             run.start()
             while not run.finished:
