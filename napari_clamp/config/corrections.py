@@ -6,8 +6,8 @@ from typing import Any, Literal, get_args
 Correction = Literal["pistons", "bend", "aberration", "turbulence", "drift"]
 CORRECTIONS: tuple[Correction, ...] = get_args(Correction)
 _OTHER_WORDS = {
-    **dict.fromkeys(("", "true", "yes", "on"), "auto"),
-    **dict.fromkeys(("false", "no", "none"), "off"),
+    **dict.fromkeys(("", "true", "yes", "on", "1"), "auto"),
+    **dict.fromkeys(("false", "no", "none", "0"), "off"),
     **dict.fromkeys(("piston", "vibration", "hops"), "pistons"),
 }
 
@@ -16,6 +16,7 @@ def spelt_out(value: Any) -> str:
     """The one spelling of "auto", "off" or some corrections, given as text, as a switch or as a list."""
     is_list = isinstance(value, list | tuple | set | frozenset)
     text = (",".join(map(str, value)) or "off") if is_list else "off" if value is None else str(value)
+    text = "off" if text == "[]" else text  # an empty list, from a settings file
     words = {_OTHER_WORDS.get(word, word) for word in re.findall(r"[^\s,;+'\"\[\]]+", text.lower()) or [""]}
     if words in ({"auto"}, {"off"}):
         return words.pop()

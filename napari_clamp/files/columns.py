@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -19,6 +20,7 @@ _ARRAY_SUFFIXES = {suffix for kind in FORMATS if kind.family in ("numpy", "hdf5"
 _MOST_NUMBERS = 1_000_000
 _UNIT = r"(?i:[kmgtp]?hz|[pnuµμmc]?m)\b"
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?\s*([^\W\d]\S*)?")
+_THOUSANDS = re.compile(r"(?<=\d)[\u00a0\u202f'’](?=\d{3}(?!\d))")
 _REMARK = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|^\s*!|%(?![)\]])|//")  # but #N/A, #REF! and (%) are cells
 
 
@@ -30,6 +32,10 @@ class Column(NamedTuple):
     places: list[str]  # of each cell, as in "line 3"
     precision: float = 0.0  # relative, of a binary type
 
+    @property
+    def is_numeric(self) -> bool:
+        return any(re.fullmatch(r"[-+−]?[\d., ]+(e[-+]?\d+)? ?[^\W\d]*", cell, re.IGNORECASE) for cell in self.cells)
+
 
 class _Line(NamedTuple):
     number: int
@@ -37,10 +43,10 @@ class _Line(NamedTuple):
 
 
 def read_columns(path: Path, length: int) -> tuple[list[Column], list[str]]:
-    """The columns that hold numbers, and the file's other text, nearest first. `length` tells rows from columns."""
+    """The columns, and the file's other text, nearest first. `length` tells rows from columns."""
     if path.suffix.lower() in _ARRAY_SUFFIXES:
         return list(_of_arrays(path, length)), []
-    texts = read_text(path, "text").replace("\u00a0", " ").splitlines()
+    texts = unicodedata.normalize("NFKC", _THOUSANDS.sub("", read_text(path, "text"))).splitlines()
     parts = [[*_REMARK.split(text, maxsplit=1), ""] for text in texts]
     separator = _separator([part[0] for part in parts], path)
     lines = [_Line(number, _cells(part[0], separator)) for number, part in enumerate(parts, 1)]
@@ -59,16 +65,18 @@ def read_columns(path: Path, length: int) -> tuple[list[Column], list[str]]:
         )
     if len(body) < width and len(body) != length:
         return [_of_row(line) for line in body], remarks
-    headers = [cells for text in above if len(cells := _cells(text, separator)) == width > 1]
-    columns = []
-    for index in range(width):
-        cells = [_with_unit(line.cells[index : index + 2]) for line in body]
-        if any(map(_NUMBER.fullmatch, cells)):
-            heading = " ".join(header[index] for header in reversed(headers[:2]))
-            columns.append(Column(heading.strip(), cells, [f"line {line.number}" for line in body]))
-        else:
-            remarks.insert(0, cells[0])
-    return columns, remarks
+    headers = [cells for text in above if len(cells := _cells(text, separator)) == width][:2]
+    if width == 1:
+        headers = [[text] for text in above if text][:1]
+    columns = [
+        Column(
+            " ".join(header[index] for header in reversed(headers)).strip(),
+            [_with_unit(line.cells[index : index + 2]) for line in body],
+            [f"line {line.number}" for line in body],
+        )
+        for index in range(width)
+    ]
+    return columns, [*(column.cells[0] for column in columns if not column.is_numeric), *remarks]
 
 
 def _separator(texts: list[str], path: Path) -> str:
@@ -114,6 +122,8 @@ def _cells(text: str, separator: str) -> list[str]:
 def _holds_values(cells: list[str]) -> bool:
     filled = list(filter(None, cells))
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in filled)
+    if filled and re.fullmatch(r"(?i)nan|[-+]?inf|#?n/a|#\S+!", filled[0]):
+        return True
     return numbers > 0 and (2 * numbers > len(filled) or bool(re.match(r"[-+−]?\.?\d", filled[0])))
 
 

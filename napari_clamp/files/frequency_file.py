@@ -14,7 +14,10 @@ from napari_clamp.files.columns import Column, read_columns
 LONGEST_STEP = 10  # usual steps; a longer one is a slip of the finger
 COARSEST_ROUNDING = 0.1  # steps
 # What a heading may say of its values, by the unit that they convert to. A unit counts for more than a name.
-_UNITS = {"Hz": r"[kmgtp]?hz\b|\w*hertz|rad/s|cm\W*1|1/cm", "m": r"[pnuμ]m\b|(?<=[(\[])m?m[)\]]|(nano|micro)met|micron"}
+_UNITS = {
+    "Hz": r"[kmgtp]?hz\b|\w*hertz|rad/s|cm\W*1|1/cm",
+    "m": r"[pnuμ]m\b|(?<=[(\[])m?m[)\]]|(nano|micro)met|micron|[aå]ngstr|å\b",
+}
 _NAMES = {"Hz": r"fr[eé][qck]|detun|wave ?number", "m": r"wave ?len|wellenl|lambda|λ|wl\b"}
 _STATED_VALUE = r"(wavelength|lambda|λ|frequency)?[\s:=,;]*(?<![\w^-])\d[\d.,]*\s*([kmgtp]?hz|[pnuμ]m)\b"
 
@@ -33,7 +36,11 @@ def load_frequencies(path: PathLike, frames: int) -> np.ndarray:
     if frames == 1:
         return np.zeros(1)
     _check_steps(values, column, path)
-    if (unit or next(filter(None, map(_unit_in, [column.heading, *remarks])), "Hz")) == "m":
+    label = next(filter(_unit_in, [column.heading, *remarks]), "")
+    unit = unit or _unit_in(label) or "Hz"
+    if unit not in _UNITS:
+        raise InputError(f"{path}: {label.strip()[:60]!r} could mean frequencies or wavelengths. Head them with one.")
+    if unit == "m":
         if not 0 < values.max() < 2 * values.min():
             raise InputError(
                 f"{path}: says that it holds wavelengths, but {column.cells[0]} to {column.cells[-1]} can only be "
@@ -46,20 +53,27 @@ def load_frequencies(path: PathLike, frames: int) -> np.ndarray:
     return centred / (centred @ frame / (frame @ frame)) - frame
 
 
-def _chosen(columns: list[Column], path: Path) -> Column:
+def _chosen(every: list[Column], path: Path) -> Column:
     """The only column that is named as frequencies, or else the only one beside an index."""
+    columns = [column for column in every if column.is_numeric]
+    if not any(_unit_in(column.heading) for column in columns):
+        columns += [column for column in every if _unit_in(column.heading)]  # so that its cells are what is refused
     if not columns:
         raise InputError(f"{path}: holds no row or column of numbers.")
     index = _index(columns[0]) if len(columns) > 1 and not _unit_in(columns[0].heading) else None
     others = columns if index is None else columns[1:]
+    if len(others) > 1 and _index(others[0]) and not _unit_in(others[0].heading):  # pandas adds an index of its own
+        others = others[1:]
     named = [column for column in others if _unit_in(column.heading)] or others
     if len(named) > 1:
-        listing = ", ".join(repr(column.heading or column.cells[0]) for column in named[:4])
+        listing = ", ".join(repr(column.heading or column.cells[-1]) for column in named[:4])
         raise InputError(
             f"{path}: has {len(named)} series of numbers that could be the frequencies, such as {listing}. Keep one, "
             "or name only that one 'frequency' or 'wavelength'. Put nothing between thousands."
         )
     (column,) = named
+    if column.heading and _index(column) and (not _unit_in(column.heading) or re.search("[,;\t]", column.heading)):
+        raise InputError(f"{path}: under {column.heading!r} it only counts the frames. Add a column of frequencies.")
     if index is None or len(index) != len(column.cells):
         return column
     order = np.argsort(index)
@@ -76,13 +90,12 @@ def _index(column: Column) -> list[float] | None:
 
 
 def _unit_in(text: str) -> str:
-    """Hz or m, if the text says which. A value that it states, as in "laser at 1550 nm", says nothing of the rest."""
+    """Hz, m, both or neither, as the text has it. A value that it states, as in "laser at 1550 nm", does not count."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2})|_", " ", text).casefold()
     words = re.sub(_STATED_VALUE, " ", words)
     for patterns in (_UNITS, _NAMES):
-        found = {match.start(): unit for unit in patterns if (match := re.search(rf"\b({patterns[unit]})", words))}
-        if found:
-            return found[min(found)]
+        if found := [unit for unit, pattern in patterns.items() if re.search(rf"\b({pattern})", words)]:
+            return " and ".join(found)
     return ""
 
 

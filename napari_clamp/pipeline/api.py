@@ -87,9 +87,10 @@ def save(result: Result, path: FilePath) -> None:
         result: What `reconstruct` or `load_result` gave.
         path: Its suffix chooses the format. `.clamp` and `.h5` keep everything. `.npy`, `.tif` and `.mat` hold the
             (z, y, x) volume, `.ply` a point cloud, `.png` a figure of the maps, and `.csv` the history.
+            `.calibration` holds the bend and the aberration, for the setting `fixed_calibration`.
 
     Raises:
-        InputError: The suffix is not known, or the file cannot be written.
+        InputError: The suffix is not known, the file cannot be written, or there is no calibration to save.
     """
     files.save_result(result, Path(path))
 
