@@ -101,7 +101,8 @@ def _unit_in(text: str) -> str:
 
 def _values(column: Column, path: Path) -> tuple[np.ndarray, str]:
     """The numbers, and Hz or m if they bear units."""
-    values, units = [], {}
+    values = []
+    units: dict[str, str] = {}  # the first cell of each kind
     for cell, place in zip(column.cells, column.places, strict=True):
         try:
             number, typed = split_quantity(cell)

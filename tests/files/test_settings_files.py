@@ -42,6 +42,20 @@ def test_a_code_page_is_never_guessed_for_a_name(tmp_path, encoding, word):
         files.load_settings(path)
 
 
+@pytest.mark.parametrize(
+    ("meant", "spellings"),
+    [
+        ("pistons,drift", ['"drift,pistons"', "Pistons, drift", '["pistons",\n "drift"]']),
+        ("off", ["off", "false", "0", "[]"]),
+        ("auto", ["true", "1", '""']),
+    ],
+)
+def test_calibrate_may_be_text_a_list_or_a_switch(tmp_path, meant, spellings):
+    for spelling in spellings:
+        (path := tmp_path / "run.toml").write_text(f"calibrate = {spelling}\n")
+        assert files.load_settings(path).calibrate == meant, spelling
+
+
 def test_a_settings_file_typed_by_hand(tmp_path):
     (path := tmp_path / "a.toml").write_text(
         "prior = TV\nq = 1.5\nsigma2 = .01\naperture = off\nrefocus = -30 mm\nskip-looks = 0, 3-5\n"
