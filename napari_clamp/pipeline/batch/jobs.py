@@ -180,7 +180,7 @@ def _finished(job: Job, measurement: Measurement) -> Result | None:
         return None
     for name, file in _given_files(job.settings).items():
         # A calibration that is moved or copied into place keeps its old date of modification.
-        was_replaced = stage_of(name) == "calibrate" and file.stat().st_ctime_ns > job.result.stat().st_mtime_ns
+        was_replaced = stage_of(name) == "calibrate" and file.stat().st_ctime_ns >= job.result.stat().st_mtime_ns
         if was_replaced or _is_stale(job.result, file):
             return None
     return result
