@@ -1,13 +1,12 @@
 """The model's transform along depth, for some of a volume's slabs."""
 
 import itertools
-import math
 from collections.abc import Iterable
 
-import torch
+import numpy as np
 from torch import Tensor
 
-from napari_clamp.optics.operator import LidarOperator
+from napari_clamp.optics.operator import LidarOperator, along_depth, depth_rows
 from napari_clamp.solver.slabs import Slab
 
 FFT_COST = 48  # the products of a matrix that take as long as an FFT and its transposing copies, for each depth
@@ -40,31 +39,25 @@ class DepthFFT:
 
 
 class DepthMatrix(DepthFFT):
-    """Multiplies by only the slabs' rows of the DFT."""
+    """Multiplies by only the slabs' rows of the transform."""
 
     def __init__(self, operator: LidarOperator, slabs: list[Slab]) -> None:
         depths = [depth for slab in slabs for depth in range(*slab)]
         self.operator, self.depths = operator, len(depths)
         edges = itertools.accumulate((slab.stop - slab.start for slab in slabs), initial=0)
         self.places = dict(zip(slabs, itertools.starmap(Slab, itertools.pairwise(edges)), strict=True))
-        size, frames = operator.shape[0], operator.window[0]
-        turns = torch.outer(torch.tensor(depths, dtype=torch.float64), torch.arange(frames)) / size
-        self.rows = (torch.exp(2j * math.pi * turns) / math.sqrt(size)).to(operator.aperture)
+        self.rows = depth_rows(np.array(depths), operator.shape[0], operator.bend).to(operator.aperture.device)
         self.columns = self.rows.mH.resolve_conj().contiguous()
 
     def _to_depth(self, samples: Tensor) -> Tensor:
-        return _along_depth(self.rows, samples * self.operator.aperture)
+        return along_depth(self.rows, samples * self.operator.aperture)
 
     def _to_frames(self, pupils: Tensor) -> Tensor:
-        return _along_depth(self.columns, pupils).mul_(self.operator.aperture)
-
-
-def _along_depth(matrix: Tensor, stack: Tensor) -> Tensor:
-    return (matrix @ stack.flatten(-2)).unflatten(-1, stack.shape[-2:])
+        return along_depth(self.columns, pupils).mul_(self.operator.aperture)
 
 
 def depth_transform(operator: LidarOperator, slabs: list[Slab]) -> DepthFFT:
     """Whichever is faster."""
     wanted, size = sum(slab.stop - slab.start for slab in slabs), operator.shape[0]
-    few = 0 < wanted < size and wanted * operator.window[0] <= FFT_COST * size
+    few = 0 < wanted < size and (operator.bend.any() or wanted * operator.window[0] <= FFT_COST * size)
     return (DepthMatrix if few else DepthFFT)(operator, slabs)

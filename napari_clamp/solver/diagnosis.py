@@ -8,7 +8,6 @@ from torch import Tensor
 from torch.nn import functional
 
 from napari_clamp.optics.local_statistics import chance_ratio
-from napari_clamp.optics.operator import power
 from napari_clamp.solver.problem import Problem
 
 DEVIATIONS = 5.8  # noise alone passes this about once in 300 million tries
@@ -38,8 +37,7 @@ class Fit(NamedTuple):
 def fit(problem: Problem, estimate: Tensor) -> Fit:
     """Compares the speckle average with the one that the estimate predicts."""
     operator, signal = problem.operator, problem.average - problem.noise
-    spread = power(operator.adjoint(operator.aperture))
-    blurred = torch.fft.irfftn(torch.fft.rfftn(estimate) * torch.fft.rfftn(spread / spread.sum()), operator.shape)
+    blurred = torch.fft.irfftn(torch.fft.rfftn(estimate) * torch.fft.rfftn(operator.point_spread()), operator.shape)
     scale = ((signal * blurred).sum() / blurred.square().sum().clamp(min=1e-30)).clamp(min=0)
     energy = problem.average.square().sum()
     speckle = energy / (problem.looks + 1)

@@ -51,10 +51,11 @@ def pose_problem(
     )
     aperture = measurement.used_frames[:, None, None] & measurement.aperture[rows, columns]
     samples = measurement.samples[..., rows, columns]
+    bend = measurement.calibration and measurement.calibration.bend
     amplitude = max(float(abs(samples.real).mean(dtype=np.float64)), measurement.noise_variance**0.5)
     problem = Problem.create(
         torch.from_numpy((samples / amplitude).astype(np.complex64, copy=False)).to(device),
-        LidarOperator(torch.from_numpy(aperture).to(device), shape),
+        LidarOperator(torch.from_numpy(aperture).to(device), shape, bend),
         torch.full((1, 1, 1), max(measurement.noise_variance / amplitude**2, LEAST_NOISE), device=device),
         float(aperture.sum() / np.prod(shape)),
         checkpoint,

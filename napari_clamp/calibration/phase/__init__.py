@@ -1,0 +1,1 @@
+"""Self-calibration: the instrument's phase errors, from the recording alone. It loads torch."""

@@ -1,0 +1,98 @@
+"""Where each look has the scene, from the cross-correlation of the looks' amplitudes."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from napari_clamp.calibration.phase.sharpness import Checkpoint, phasor, to_depth
+from napari_clamp.optics.grid import fast_size
+from napari_clamp.optics.operator import power
+
+PADDING = 1.5
+MOST_SAMPLES = 128  # a side. The middle of a larger pupil places the scene well enough
+NEWTON_STEPS = 2
+FAR = 5.0  # deviations by which a peak that is far across must beat the near one
+
+
+class Registration:
+    """Shifts are (look, 3) along (z, y, x), in resolution cells, and have a mean of zero."""
+
+    def __init__(self, looks: Iterable[Tensor], bend: np.ndarray, checkpoint: Checkpoint) -> None:
+        self.checkpoint, self.spectra = checkpoint, []
+        for look in looks:
+            checkpoint()
+            cells = np.array(look.shape)
+            rows, columns = (slice(max(size - MOST_SAMPLES, 0) // 2, (size + MOST_SAMPLES) // 2) for size in cells[1:])
+            middle = look[:, rows, columns]
+            self.shape = tuple(size if size == 1 else fast_size(PADDING * size) for size in middle.shape)
+            intensity = power(torch.fft.ifft2(to_depth(middle, bend, self.shape[0]), self.shape[1:]))
+            # Noise is flattened, and a glint does not outweigh the rest.
+            amplitude = intensity.div_(intensity.mean().clamp(min=1e-30)).add_(1).log_()
+            self.spectra.append(torch.fft.rfftn(amplitude.sub_(amplitude.mean())))
+        self.cell = np.array(self.shape) / cells  # in padded voxels
+        self.frequencies = [*map(np.fft.fftfreq, self.shape[:2]), np.fft.rfftfreq(self.shape[2])]
+
+    def shifts(self, across: bool = True) -> np.ndarray:
+        """Each look is fitted to those before it, and then to all the others. Only along depth, unless `across`."""
+        shifts, total = np.zeros((len(self.spectra), 3)), self.spectra[0].clone()
+        for look, spectrum in enumerate(self.spectra[1:], 1):
+            shifts[look] = self._refined(spectrum * total.conj(), self._peak(spectrum, total, across), across)
+            total += self._moved(spectrum, shifts[look])
+        for look, spectrum in enumerate(self.spectra if len(self.spectra) > 2 else ()):
+            total -= self._moved(spectrum, shifts[look])
+            shifts[look] = self._refined(spectrum * total.conj(), shifts[look], across)
+            total += self._moved(spectrum, shifts[look])
+        return (shifts - shifts.mean(axis=0)) / self.cell
+
+    def deviations(self, shifts: np.ndarray, instead_of: np.ndarray) -> float:
+        """By how many deviations of chance these shifts fit a look to the others better than those do, as a mean."""
+        ours, theirs = shifts * self.cell, instead_of * self.cell
+        total = sum(self._moved(spectrum, shift) for spectrum, shift in zip(self.spectra, ours, strict=True))
+        gains = []
+        for spectrum, one, other in zip(self.spectra, ours, theirs, strict=True):
+            self.checkpoint()
+            gains.append(self._gain(spectrum, total - self._moved(spectrum, one), one, other))
+        return float(np.mean(gains))
+
+    def _peak(self, spectrum: Tensor, reference: Tensor, across: bool) -> np.ndarray:
+        """A wall or a slope matches itself anywhere, so a look is moved far across only if that clearly fits better."""
+        self.checkpoint()
+        match = torch.fft.irfftn(spectrum * reference.conj(), self.shape)
+        near = np.array([int(match[:, 0, 0].argmax()), 0, 0])
+        best = np.array(np.unravel_index(int(match.argmax()), self.shape)) if across else near
+        near, best = ((place + np.array(self.shape) // 2) % self.shape - np.array(self.shape) // 2 for place in (near, best))
+        return best if abs(best[1:]).max() <= 1 or self._gain(spectrum, reference, best, near) > FAR else near
+
+    def _refined(self, cross: Tensor, shift: np.ndarray, across: bool) -> np.ndarray:
+        """Newton's method on the correlation, whose derivatives between samples are small DFTs along each axis."""
+        self.checkpoint()
+        cross[..., 0] *= 0.5  # the other columns stand for their mirror images too
+        free = np.eye(3, dtype=int)[[self.shape[0] > 1, across, across]]
+        for _ in range(NEWTON_STEPS if len(free) else 0):
+            moments = cross
+            for frequencies, at in zip(self.frequencies[::-1], shift[::-1], strict=True):
+                turn = 2j * np.pi * frequencies[:, None]
+                matrix = torch.from_numpy((turn ** np.arange(3) * np.exp(turn * at)).astype(np.complex64))
+                moments = (moments @ matrix.to(cross.device)).movedim(2, 0)
+            derivatives = moments.real.cpu().numpy().astype(float)
+            gradient = derivatives[tuple(free.T)]
+            curvatures, axes = np.linalg.eigh(-derivatives[tuple((free[:, None] + free).T)])
+            # Along a ridge, where the scene is alike everywhere, the step stays short.
+            steps = gradient @ axes / (abs(curvatures) + 0.01 * abs(curvatures).max() + 1e-30)
+            shift = shift + (axes @ steps.clip(-0.7, 0.7)) @ free
+        return shift
+
+    def _gain(self, spectrum: Tensor, reference: Tensor, shift: np.ndarray, other: np.ndarray) -> float:
+        look = torch.fft.irfftn(spectrum, self.shape)
+        change = torch.fft.irfftn(self._moved(reference, -shift) - self._moved(reference, -other), self.shape)
+        # Speckle spreads the logarithm by about 1 where there is light, and a cell's voxels share theirs.
+        variance = (change.square() * (look - look.min()).clamp(max=1).square()).sum() * PADDING ** (3 - self.shape.count(1))
+        return float((look * change).sum()) / math.sqrt(float(variance) + 1e-20)
+
+    def _moved(self, spectrum: Tensor, shift: np.ndarray) -> Tensor:
+        """Back by `shift` padded voxels."""
+        z, y, x = (phasor(2 * np.pi * f * by, spectrum.device) for f, by in zip(self.frequencies, shift, strict=True))
+        return (spectrum * (y[:, None] * x)).mul_(z[:, None, None])

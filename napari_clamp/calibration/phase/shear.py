@@ -1,0 +1,40 @@
+"""A first guess at the pistons that needs no start, so that it serves wholly random ones."""
+
+import numpy as np
+import torch
+
+from napari_clamp.calibration.phase.sharpness import Columns, phasor
+from napari_clamp.optics.operator import power
+
+ROUNDS = 4
+
+
+def shear_pistons(columns: Columns, used: np.ndarray) -> np.ndarray:
+    """(look, frame), unwrapped, up to a ramp.
+
+    From frame to frame a pixel's return turns by its own depth's angle and by the step of the piston. So the products
+    s(t + 1) conj(s(t)) make a (pixel, frame) matrix of rank one, whose factors part the two. Summing over the pixels,
+    as the plain shear average does, fails on a scene that fills the depth range.
+    """
+    places, pistons = np.flatnonzero(used), np.zeros((len(columns.fields), len(used)))
+    gaps = np.diff(places)
+    for look, field in zip(pistons, columns.fields, strict=True):
+        columns.checkpoint()
+        field = field[:, torch.from_numpy(places).to(field.device)]
+        products = field[:, 1:] * field[:, :-1].conj()
+        products = products / power(field).mean(1, keepdim=True).sqrt().clamp(min=1e-15)  # a glint is one pixel
+        adjacent = products * torch.from_numpy((gaps == gaps.min()).astype(np.float32)).to(field.device)
+        steps = adjacent[power(adjacent).sum(1).argmax()]
+        for _ in range(ROUNDS):
+            depths = adjacent @ phasor(-_angles(steps), field.device)
+            steps = depths.conj() @ adjacent
+        # Over frames that are left out, each pixel turns that many times as far.
+        turns = np.outer(_angles(depths), gaps / gaps.min())
+        angles = _angles((products * phasor(-turns, field.device) * power(depths).sqrt()[:, None]).sum(0))
+        mean = np.angle(np.exp(1j * angles[gaps == gaps.min()]).sum()) * gaps / gaps.min()
+        look[places[1:]] = np.angle(np.exp(1j * (angles - mean))).cumsum()
+    return pistons
+
+
+def _angles(values: torch.Tensor) -> np.ndarray:
+    return np.angle(values.cpu().numpy())
