@@ -59,7 +59,7 @@ def describe_setup(setup: Setup) -> list[tuple[str, object]]:
     rows: list[tuple[str, object]] = [("Camera", ", ".join(camera))]
     if setup.object_box:
         rows.append(("Object box", " ".join(f"{edge:.3f}" for edge in setup.object_box) + " cycles/pixel"))
-    return [*rows, ("Corrections", ", ".join(setup.corrections) or "none needed")]
+    return [*rows, ("Camera corrections", ", ".join(setup.corrections) or "none needed")]
 
 
 def describe_calibration(calibration: Calibration | None, q: float) -> list[tuple[str, object]]:
