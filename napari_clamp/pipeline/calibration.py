@@ -111,7 +111,7 @@ def _to_apply(errors: "PhaseErrors", settings: Settings) -> tuple[Calibration, i
 
 
 def _notes(calibration: Calibration, errors: "PhaseErrors", settings: Settings, centring: int) -> list[str]:
-    notes = report.notes(calibration) + list(errors.doubts.values())
+    notes = report.notes(calibration) + errors.doubts
     if centring and not settings.center_depth:
         notes.append(CENTRED)
     if unmended := [name for name, status in calibration.findings if status == "unmended"]:

@@ -49,7 +49,6 @@ class Reconstruction:
         *,
         gate_noise: bool = True,
     ) -> None:
-        self.measurement = measurement = calibrated(measurement, settings, should_stop)
         self.history: list[Progress] = []
         self.seconds = 0.0
         self._should_stop, self._custom_prior, self._gate_noise = should_stop, custom_prior, gate_noise
@@ -62,8 +61,9 @@ class Reconstruction:
         self._checkpoint = partial(_raise_if, should_stop)
         self._solver: Solver | None = None
         self._carried: Tensor | None = None  # the estimate between two solvers
+        out_of_memory.check_room(measurement, self.settings)
+        self.measurement = calibrated(measurement, settings, should_stop)
         with self._timed():
-            out_of_memory.check_room(measurement, self.settings)
             self._workspace = self._prepare(devices.choose_device(self.settings.device), scale)
 
     @property

@@ -4,6 +4,7 @@ import numpy as np
 
 from napari_clamp.config.defaults import LEARNED, TUNINGS, Prior
 from napari_clamp.config.settings import ResolvedSettings, Settings, resolve
+from napari_clamp.message import Message, Setting
 from napari_clamp.model import Measurement
 
 CLASSICAL = "Check it against the classical prior, tv."
@@ -62,7 +63,7 @@ def after_solving(settings: Settings, volume: np.ndarray, misfit: float, brightn
     if settings.prior in LEARNED and _thickness(volume) > 2 * settings.q + 3:
         notes.append(
             "This is outside what the network was trained for: the returns are spread through depth, "
-            f"as from fog or a moving target, and it knows surfaces. {CLASSICAL}"
+            f"as from fog, a moving target or phase errors beyond mending, and it knows surfaces. {CLASSICAL}"
         )
     if misfit > POOR_FIT:
         cure = CLASSICAL if settings.prior in LEARNED else "Try a lower strength, or a higher sigma2."
@@ -71,6 +72,9 @@ def after_solving(settings: Settings, volume: np.ndarray, misfit: float, brightn
         )
     elif brightness < DIM:
         notes.append(f"This method reads reflectivity low: here, about {brightness:.0%} of what the data call for.")
+    if notes and settings.calibrate == "off" and settings.prior == "guided":
+        cure = Message("To look for them, set ", Setting("calibrate", "auto"), ".")
+        notes.append("Vibration, turbulence and other phase errors do that too. " + cure)
     return notes
 
 

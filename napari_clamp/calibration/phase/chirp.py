@@ -38,7 +38,7 @@ def fit_bend(errors: PhaseErrors, columns: Columns) -> None:
             return
         is_first, is_seen = "bend" not in errors.found, ScoreTest(cost, unchanged).sees_shared(errors.chirp, band)
         if "bend" in errors.given:
-            errors.doubts |= {"bend": "The data shows another bend than the one that was given."} if is_seen else {}
+            errors.doubts += ["The data shows another bend than the one that was given."] * is_seen
             return
         if not errors.takes("bend", is_seen):
             return

@@ -1,6 +1,8 @@
 """A recording's looks on the device, and the estimate of their errors as it grows."""
 
+import itertools
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -23,7 +25,7 @@ class PhaseErrors:
         self, measurement: Measurement, device: torch.device, forced: Collection[Correction], checkpoint: Checkpoint
     ) -> None:
         self.device, self.forced, self.checkpoint = device, forced, checkpoint
-        self.samples = measurement.samples
+        self.measurement, self.samples = measurement, measurement.samples
         self.looks, self.frames = self.samples.shape[:2]
         self.unit = max(float(abs(self.samples[..., ::2, :].real).mean(dtype=np.float64)), 1e-30)
         self._on_device = [
@@ -38,7 +40,7 @@ class PhaseErrors:
         self.found: set[Correction] = set()
         self.given: set[Correction] = set()
         self.untestable: set[Correction] = set()
-        self.doubts: dict[Correction, str] = {}  # what is seen and cannot be mended
+        self.doubts: list[str] = []  # what is seen and cannot be mended
 
     def start_from(self, bend: np.ndarray | None, aberration: np.ndarray | None) -> None:
         """Take these as they are."""
@@ -64,6 +66,13 @@ class PhaseErrors:
             self.checkpoint()
             look = look * phasor(-piston, self.device)[:, None, None] if piston.any() else look
             yield look * phasor(-screen, self.device) if screen.any() else look
+
+    def some_looks(self, count: int) -> "PhaseErrors":
+        """The first few, corrected, with nothing left to take out but the bend."""
+        samples = np.stack([look.cpu().numpy() for look in itertools.islice(self.corrected(), count)]) * self.unit
+        some = PhaseErrors(replace(self.measurement, samples=samples), self.device, (), self.checkpoint)
+        some.bend = self.bend
+        return some
 
     def depth_ramps(self, cells: np.ndarray) -> np.ndarray:
         """The (look, frame) phase of a scene that is this much further away."""

@@ -7,6 +7,7 @@ import numpy as np
 from napari_clamp.calibration.phase.chirp import fit_bend, fit_pistons
 from napari_clamp.calibration.phase.errors import PhaseErrors
 from napari_clamp.calibration.phase.registration import Registration
+from napari_clamp.calibration.phase.residuals import doubts
 from napari_clamp.calibration.phase.screens import Screens
 from napari_clamp.model import Focus
 
@@ -34,6 +35,7 @@ def estimate(errors: PhaseErrors, held_focus: Focus | None, is_centred: bool, re
         screens.polish()
         report("drift", 0.95)
         register(errors)
+    errors.doubts += doubts(errors)
 
 
 def register(errors: PhaseErrors) -> None:

@@ -38,7 +38,7 @@ class Screens:
         is_shared = not differs or test.is_mostly_shared(errors.pupil, BANDS[0])
         is_seen = is_shared and test.sees_shared(self.lens.support, *COARSE)
         if "aberration" in errors.given:
-            errors.doubts |= {"aberration": "The data shows another aberration than the saved one."} if is_seen else {}
+            errors.doubts += ["The data shows another aberration than the saved one."] * is_seen
         elif errors.takes("aberration", is_seen):
             errors.lens = self.lens.climb(slices, errors.air, len(BANDS))
             differs = errors.looks > 1 and ScoreTest(slices, errors.lens).sees_own(errors.pupil, *COARSE)

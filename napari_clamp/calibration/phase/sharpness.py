@@ -5,7 +5,6 @@ for every pixel, and one across the pupil for every depth, so each needs a trans
 """
 
 import math
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, Protocol

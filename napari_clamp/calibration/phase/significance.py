@@ -1,7 +1,7 @@
 """Whether an error is real: the cost's gradient, against what speckle alone would make it."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,8 @@ LEAST_RATIO = 1.5  # of power to chance's. Under it, a fit would be mostly noise
 LEAST = 0.04  # rad rms that are worth correcting
 # An odd phase moves a return's sidelobes to one side, so the cost asks for a little wherever returns lie close.
 LEAST_ODD = 0.1
+PROBE = 0.2  # rad rms, over which a curvature is measured
+Part = Literal["all", "own", "mean", "even", "odd"]  # of the looks' errors; the last two are of their mean
 Band = tuple[float, float]  # cycles over the support, from above the first up to the second
 
 
@@ -45,44 +47,48 @@ class ScoreTest:
 
     def sees_shared(self, support: Support, *bands: Band) -> bool:
         """Whether all the looks have one error."""
-        return any(
-            self._sees(support, band, shared=True, parity=parity, least=least)
-            for band in bands
-            for parity, least in ((0, LEAST), (1, LEAST_ODD))
-        )
+        parts: tuple[tuple[Part, float], ...] = (("even", LEAST), ("odd", LEAST_ODD))
+        return any(self.sees(part, support, band, least) for band in bands for part, least in parts)
 
     def sees_own(self, support: Support, *bands: Band) -> bool:
         """Whether the looks' errors differ."""
-        return self.looks > 1 and any(self._sees(support, band, shared=False) for band in bands)
+        return self.looks > 1 and any(self.sees("own", support, band, LEAST) for band in bands)
 
-    def is_mostly_shared(self, support: Support, band: Band) -> bool:
-        """Whether the looks' mean error is more than the mean of their own ones."""
-        shared, own = (self._part(support, band, part)[0] for part in (True, False))
-        return Ratio(shared.value / (own.value + 1e-30), shared.terms, own.terms).is_beyond_chance
-
-    def _sees(
-        self, support: Support, band: Band, shared: bool, parity: int | None = None, least: float = LEAST
-    ) -> bool:
-        ratio, downhill = self._part(support, band, shared, parity)
+    def sees(self, part: Part, support: Support, band: Band, least: float) -> bool:
+        """Whether this part of the error is beyond chance, and over `least` radians rms."""
+        ratio, downhill = self._weighed(part, support, band)
         if not ratio.is_beyond_chance:
             return False
         # If twice that far downhill is still lower, the bottom is beyond it.
         step = 2 * least * downhill / support.rms(downhill)
         return bool(self.cost.costs(self.phase + step).sum() < self.slope.cost)
 
-    def _part(self, support: Support, band: Band, shared: bool, parity: int | None = None) -> tuple[Ratio, np.ndarray]:
+    def is_mostly_shared(self, support: Support, band: Band) -> bool:
+        """Whether the looks' mean error is more than the mean of their own ones."""
+        shared, own = self._weighed("mean", support, band)[0], self._weighed("own", support, band)[0]
+        return Ratio(shared.value / (own.value + 1e-30), shared.terms, own.terms).is_beyond_chance
+
+    def uncertainty(self, support: Support, finest: float) -> float:
+        """About how far speckle and noise move a fit from here, in rad rms: one Newton step down a draw of chance."""
+        modes, chance = Modes(support, self.looks, finest), np.resize(self.chance, self.phase.shape)
+        step = modes.phase(modes.gradient(chance))
+        step = step * (PROBE / (support.rms(step) + 1e-30))
+        curvature = ((self.cost(self.phase + step).gradient - self.slope.gradient) * step).sum()
+        return float(PROBE * (chance * step).sum() / curvature) if curvature > 0 else math.inf
+
+    def _weighed(self, part: Part, support: Support, band: Band) -> tuple[Ratio, np.ndarray]:
         """The power of a part of the gradient over chance's, and the phase that goes down it."""
         modes = Modes(support, self.looks, band[1])
         chosen = (modes.cycles > band[0]) & (modes.weights > 0)
-        if parity is not None:
-            chosen &= np.indices(chosen.shape).sum(axis=0) % 2 == parity
+        if part in ("even", "odd"):
+            chosen &= np.indices(chosen.shape).sum(axis=0) % 2 == (part == "odd")
         gradient, chance = (modes.gradient(values) * chosen for values in (self.slope.gradient, self.chance))
         mean = gradient.mean(axis=0, keepdims=True)
-        part, spread = (
-            (mean, self.alike / self.looks) if shared else (gradient - mean, max(self.looks - self.alike, 0.3))
-        )
-        value = np.square(part).sum() / (spread * np.square(chance).sum() / len(chance) + 1e-30)
-        # The cosines overlap, and are not all equally noisy.
-        count = max(0.6 * chosen.sum() / MARGIN**chosen.ndim, 1)
-        others = 1 if shared else max(self.looks - 1, 1)
-        return Ratio(float(value), count * others, count * max(len(chance) / self.alike, 1)), -modes.phase(part)
+        # Each with how many times one look's chance it holds, and in how many independent looks.
+        values, by_chance, looks = {
+            "all": (gradient, self.looks, self.looks / self.alike),
+            "own": (gradient - mean, max(self.looks - self.alike, 0.3), max(self.looks - 1, 1)),
+        }.get(part, (mean, self.alike / self.looks, 1))
+        ratio = np.square(values).sum() / (by_chance * np.square(chance).sum() / len(chance) + 1e-30)
+        terms = max(0.6 * chosen.sum() / MARGIN**chosen.ndim, 1)  # the cosines overlap, and are not equally noisy
+        return Ratio(float(ratio), terms * looks, terms * max(len(chance) / self.alike, 1)), -modes.phase(values)
