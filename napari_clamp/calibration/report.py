@@ -8,7 +8,7 @@ from napari_clamp.config.corrections import Correction
 from napari_clamp.model import Calibration
 
 NOLL = 0.134  # the variance of Kolmogorov phase with its tilt removed, in rad², at D / r0 = 1
-RANDOM_STEP = 1.2  # rad rms from frame to frame, from which pistons count as random; uniform ones have 1.8
+RANDOM_STEP = 1.3  # rad rms of second difference, from which pistons count as random; uniform ones have 1.8
 _VERDICTS = {
     "applied": "corrected",
     "given": "given",
@@ -66,8 +66,7 @@ def notes(calibration: Calibration) -> list[str]:
 
 def is_random(pistons: np.ndarray) -> bool:
     """Whether (look, frame) phases jump about from frame to frame, as a stepped laser's do."""
-    steps = np.exp(1j * np.diff(pistons))
-    return _rms(np.angle(steps * steps.mean(axis=1, keepdims=True).conj())) > RANDOM_STEP
+    return pistons.shape[1] > 2 and _rms(np.angle(np.exp(1j * np.diff(pistons, 2)))) > RANDOM_STEP
 
 
 def _d_over_r0(screens: np.ndarray, about_mean: bool) -> float:

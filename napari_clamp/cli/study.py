@@ -14,6 +14,7 @@ STUDIES = {
     "quality": "the default's PSNR gain over the speckle average, on each sample or on your meshes",
     "paper": "the paper's table, ablation, convergence plots and thread profile",
     "trust": "gain, stray returns, linearity, resolution and confidence on hard scenes",
+    "calibration": "what each phase error costs, and how much self-calibration wins back",
 }
 
 

@@ -88,9 +88,7 @@ def _estimated(
     def on(device: devices.Device) -> PhaseErrors:
         errors = PhaseErrors(measurement, device.torch, forced_by(settings.calibrate), checkpoint)
         errors.start_from(bend, lens)
-        # A focus that the user chose, or had searched for, is not an aberration.
-        holds_focus = bool(settings.refocus) or measurement.setup.object_box is not None
-        estimate(errors, measurement.focus if holds_focus else None, settings.center_depth, report)
+        estimate(errors, settings.center_depth, report)
         return errors
 
     device = first = devices.choose_device(settings.device)
@@ -104,7 +102,10 @@ def _to_apply(errors: "PhaseErrors", settings: Settings) -> tuple[Calibration, i
     """The calibration, and by how many cells to move the scene away."""
     from napari_clamp.calibration.phase.attribution import attribute
 
-    calibration = attribute(errors, CORRECTIONS if settings.calibrate == "auto" else errors.forced)
+    # A focus that the user chose, or had searched for, is not an aberration.
+    holds_focus = bool(settings.refocus) or errors.measurement.setup.object_box is not None
+    allowed = CORRECTIONS if settings.calibrate == "auto" else errors.forced
+    calibration = attribute(errors, allowed, errors.measurement.focus if holds_focus else None)
     has_moved = calibration.pistons is not None or calibration.drift is not None
     centres = calibration.bend is not None or (has_moved and settings.center_depth)
     return calibration, errors.centring if centres else 0

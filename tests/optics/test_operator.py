@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
@@ -25,3 +26,15 @@ def test_the_operator_and_its_adjoint_match_the_dense_matrix(axes, seed):
 
 def test_power_is_the_squared_magnitude():
     assert power(torch.tensor([3 + 4j, -2j])).tolist() == [25, 4]
+
+
+def test_a_bent_chirp_is_modelled_at_its_true_frequencies():
+    bend, shape = np.array([0.4, -0.1, -0.3, -0.2, 0.2]), (10, 4, 4)
+    operator = LidarOperator(torch.ones(5, 2, 2), shape, bend)
+    point = torch.zeros(shape, dtype=torch.complex64)
+    point[7, 0, 0] = 1
+    expected = np.exp(-2j * np.pi * (np.arange(5) + bend) * 7 / 10) / np.sqrt(160)
+    assert operator.forward(point)[:, 1, 1].numpy() == pytest.approx(expected, abs=1e-6)
+    field, samples = torch.randn(shape, dtype=torch.complex64), torch.randn(5, 2, 2, dtype=torch.complex64)
+    there, back = (operator.forward(field) * samples.conj()).sum(), (field * operator.adjoint(samples).conj()).sum()
+    assert complex(there) == pytest.approx(complex(back), abs=1e-4)

@@ -7,20 +7,29 @@ import numpy as np
 
 from napari_clamp.calibration.phase.errors import PhaseErrors
 from napari_clamp.calibration.phase.estimate import LEAST_DRIFT
+from napari_clamp.calibration.phase.modes import Support
 from napari_clamp.calibration.report import is_random
 from napari_clamp.config.corrections import CORRECTIONS, Correction
-from napari_clamp.model import Calibration, Finding
+from napari_clamp.model import Calibration, Finding, Focus
 
-LEAST_PISTONS = 0.1  # rad rms, beside a bend
+LEAST_LEFT = 0.12  # rad rms: of pistons beside a bend, or of an aberration beside the focus
 
 
-def attribute(errors: PhaseErrors, allowed: Collection[Correction]) -> Calibration:
-    """Only what is `allowed` or given is applied. Whatever else was found is marked as unmended."""
+def attribute(errors: PhaseErrors, allowed: Collection[Correction], held_focus: Focus | None) -> Calibration:
+    """Only what is `allowed` or given is applied. Whatever else was found is marked as unmended.
+
+    The aberration leaves a `held_focus` as it is.
+    """
     pistons, bend_phase = _beside_bend(errors)
     air, shifts = errors.air, errors.shifts.copy()
     lens = errors.lens[0]
     if "aberration" in errors.found and "turbulence" in errors.found:
         lens, air = lens + air.mean(axis=0), air - air.mean(axis=0)
+    present = errors.found | errors.given
+    if held_focus and "aberration" in errors.found:
+        lens = Support(errors.pupil.mask, [held_focus.v**2 + held_focus.u**2]).shaped(lens[None])[0]
+        if errors.pupil.rms(lens) < LEAST_LEFT and "aberration" not in errors.forced:
+            present.remove("aberration")
     # Vibration has a ramp, and turbulence a tilt, which nothing tells from drift.
     has_moved = _is_large(shifts[:, 1:]) and "drift" in allowed
     if pistons is not None and "pistons" in allowed:
@@ -30,7 +39,6 @@ def attribute(errors: PhaseErrors, allowed: Collection[Correction]) -> Calibrati
         pistons = np.angle(np.exp(1j * pistons)) if is_hopping else pistons
     if "turbulence" in errors.found and "turbulence" in allowed and "drift" not in allowed:
         air, shifts[:, 1:] = air + errors.tilts(shifts[:, 1:]) * errors.pupil.mask, 0
-    present = errors.found | errors.given
     parts: dict[Correction, np.ndarray | None] = {
         "pistons": pistons,
         "bend": errors.bend if "bend" in present else None,
@@ -64,7 +72,7 @@ def _beside_bend(errors: PhaseErrors) -> tuple[np.ndarray | None, np.ndarray]:
         shared = along.mean(axis=0)
     else:
         shared = bend * (along[0] @ bend) / (bend @ bend + 1e-30)
-    if chirp.rms(along - shared) > LEAST_PISTONS or "pistons" in errors.forced:
+    if chirp.rms(along - shared) > LEAST_LEFT or "pistons" in errors.forced:
         return along - shared, shared
     return None, along.mean(axis=0)
 

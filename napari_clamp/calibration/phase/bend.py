@@ -1,13 +1,16 @@
 """The cost as a function of the chirp's bend."""
 
 import copy
+import itertools
+import math
 
 import numpy as np
 
 from napari_clamp.calibration.phase.columns import Columns
-from napari_clamp.calibration.phase.sharpness import Slope, on_device, phasor
+from napari_clamp.calibration.phase.sharpness import Slope, fetched, on_device, phasor
 
 PLAINEST = 0.5  # the share of the columns that is used; a second return in one pulls on the bend
+SAME_SURFACE = 3.0  # cells
 LEAST_SPREAD = 0.7  # cells rms. A thinner scene cannot show a bend, nor does one blur it
 
 
@@ -21,7 +24,11 @@ class BendCost:
 
     def __init__(self, columns: Columns, pistons: np.ndarray) -> None:
         self.pistons = pistons
-        self.columns, depths, weights = columns.plainest(pistons, PLAINEST)
+        depths, purities = columns.peaks(pistons)
+        depths = _from_neighbours(depths, fetched(columns.pixels).astype(int), columns.image_shape) / pistons.shape[1]
+        chosen = np.argsort(-purities)[:, : math.ceil(PLAINEST * purities.shape[1])]
+        depths, weights = (np.take_along_axis(values, chosen, 1) for values in (depths, purities))
+        self.columns = columns.only(chosen)
         self.middle = float(np.average(depths, weights=weights + 1e-12))
         spread = float(np.average((depths - self.middle) ** 2, weights=weights + 1e-12)) ** 0.5
         least = LEAST_SPREAD / pistons.shape[1]
@@ -50,3 +57,14 @@ class BendCost:
         angles = self._levers * on_device(-phase[0], device)
         bent.fields = [field * phasor(angle, device) for field, angle in zip(bent.fields, angles, strict=True)]
         return bent
+
+
+def _from_neighbours(depths: np.ndarray, pixels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Each column's depth as its neighbours have it. The speckle that moves its own also pulls on the bend."""
+    looks, (y, x) = np.arange(len(depths))[:, None], np.unravel_index(pixels, shape)
+    surface = np.full((len(depths), *shape), np.inf)
+    surface[looks, y, x] = depths
+    steps = [step for step in itertools.product((-1, 0, 1), repeat=2) if any(step)]
+    offsets = np.array([surface[looks, (y + dy) % shape[0], (x + dx) % shape[1]] for dy, dx in steps]) - depths
+    near = abs(offsets) < SAME_SURFACE
+    return depths + offsets.sum(axis=0, where=near) / np.maximum(near.sum(axis=0), 1)

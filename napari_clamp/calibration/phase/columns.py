@@ -1,7 +1,6 @@
 """The cost for errors along the chirp."""
 
 import copy
-import math
 
 import numpy as np
 import torch
@@ -32,6 +31,7 @@ class Columns(Sharpness):
         rows, places = np.indices(errors.pupil.mask.shape) // TILE
         signs = np.random.default_rng(0).choice([-1, 1], (rows.max() + 1, places.max() + 1, DRAWS))
         self.signs = on_device(signs[rows.ravel(), places.ravel()], self.device)
+        self.image_shape = errors.pupil.mask.shape
         self.bend_to(errors.bend)
 
     def bend_to(self, bend: np.ndarray) -> None:
@@ -52,19 +52,21 @@ class Columns(Sharpness):
             draws.append(self.signs[self.pixels[look]].T @ parts)
         return Slope(fetched(costs), fetched(gradients)), fetched(draws).swapaxes(0, 1)
 
-    def plainest(self, phase: np.ndarray, share: float) -> tuple["Columns", np.ndarray, np.ndarray]:
-        """This share of the columns, the likeliest to hold one return. Also its depth, from 0 to 1, and its purity."""
-        kept, depths, purities = copy.copy(self), [], []
-        kept.fields, kept.pixels = [], []
-        for look, (_, _, level) in enumerate(self.looks(phase)):
+    def peaks(self, phase: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The depth of each (look, pixel)'s strongest return, in cells, and the share of its light that is there."""
+        depths, purities = [], []
+        for floor, (_, _, level) in zip(self.floors, self.looks(phase), strict=True):
             peak, depth = (level + level.roll(-1, 1)).max(1)  # whether the return lies on a sample or between two
-            total = level.sum(1) - 0.9 * self.floors[look] * level.shape[1]
-            purity, chosen = ((peak - 2 * self.floors[look]) / total).topk(math.ceil(share * len(level)))
-            kept.fields.append(self.fields[look][chosen])
-            kept.pixels.append(self.pixels[look][chosen])
-            depths.append((depth[chosen] + 0.5) / self.padded[0])
-            purities.append(purity)
-        return kept, fetched(depths), fetched(purities)
+            depths.append((depth + 0.5) / 2)
+            purities.append((peak - 2 * floor) / (level.sum(1) - 0.9 * floor * level.shape[1]))
+        return fetched(depths), fetched(purities)
+
+    def only(self, chosen: np.ndarray) -> "Columns":
+        """These of each look's columns."""
+        kept, places = copy.copy(self), torch.from_numpy(chosen).to(self.device)
+        kept.fields = [field[some] for field, some in zip(self.fields, places, strict=True)]
+        kept.pixels = [pixels[some] for pixels, some in zip(self.pixels, places, strict=True)]
+        return kept
 
     def _image(self, corrected: Tensor) -> Tensor:
         return torch.fft.ifft(corrected, self.padded[0], norm="ortho") if self.rows is None else corrected @ self.rows.T

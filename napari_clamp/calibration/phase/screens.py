@@ -8,7 +8,6 @@ from napari_clamp.calibration.phase.modes import MARGIN, Modes, Support
 from napari_clamp.calibration.phase.significance import ScoreTest
 from napari_clamp.calibration.phase.slices import Slices
 from napari_clamp.calibration.report import NOLL
-from napari_clamp.model import Focus
 
 BANDS = ((0, 2), (2, 5), (5, 10), (10, 20))  # cycles across the pupil. Each is fitted only if it is seen
 COARSE = BANDS[:2]
@@ -19,12 +18,11 @@ EVALUATIONS = 10
 
 
 class Screens:
-    """Fits from coarse to fine. The aberration leaves a `held_focus` as it is."""
+    """Fits from coarse to fine."""
 
-    def __init__(self, errors: PhaseErrors, held_focus: Focus | None) -> None:
-        lens_support = Support(errors.pupil.mask, [held_focus.v**2 + held_focus.u**2]) if held_focus else errors.pupil
+    def __init__(self, errors: PhaseErrors) -> None:
         self.errors = errors
-        self.lens, self.air = _Ladder(lens_support, shared=True), _Ladder(errors.pupil, shared=False)
+        self.lens, self.air = _Ladder(errors.pupil, shared=True), _Ladder(errors.pupil, shared=False)
 
     def fit(self) -> None:
         """Each look by its own sharpness, so that they need not be registered."""
@@ -36,7 +34,7 @@ class Screens:
         test = ScoreTest(slices, errors.lens)
         differs = test.sees_own(errors.pupil, *COARSE)
         is_shared = not differs or test.is_mostly_shared(errors.pupil, BANDS[0])
-        is_seen = is_shared and test.sees_shared(self.lens.support, *COARSE)
+        is_seen = is_shared and test.sees_shared(errors.pupil, *COARSE)
         if "aberration" in errors.given:
             errors.doubts += ["The data shows another aberration than the saved one."] * is_seen
         elif errors.takes("aberration", is_seen):

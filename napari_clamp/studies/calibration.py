@@ -1,0 +1,94 @@
+"""What each phase error costs, and how much of that self-calibration wins back."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from napari_clamp.calibration.correction import corrected
+from napari_clamp.calibration.phase.registration import Registration
+from napari_clamp.calibration.report import rows
+from napari_clamp.config.settings import Settings
+from napari_clamp.model import Calibration, Measurement, Recording
+from napari_clamp.optics.operator import to_depth
+from napari_clamp.pipeline.calibration import calibrated
+from napari_clamp.pipeline.compare.comparison import check_folder, make_entry
+from napari_clamp.pipeline.measurement import measure
+from napari_clamp.simulation import sample
+from napari_clamp.simulation.challenges import challenge
+from napari_clamp.studies.report import Report
+from napari_clamp.studies.runs import Runs
+
+BENCH = {"vibration": 0.7, "bend": 0.5, "aberration": 0.7, "drift": 0.7}
+FIELD = {"hops": True, "turbulence": 5, "drift": 1}
+FAULTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"vibration": 1.5},
+    {"hops": True},
+    {"bend": 1.2},
+    {"aberration": 1.5},
+    {"turbulence": 5},
+    {"turbulence": 10},
+    {"drift": 1.5},
+    BENCH,
+    FIELD,
+)
+SCENES = (("rough-ground", 9), ("painted", 9), ("netting", 3), ("wires", 3), ("points", 3), ("dome", 1))
+COLUMNS = ["Off (dB)", "Auto (dB)", "Found"]
+
+
+def run_calibration_study(
+    folder: str | Path, size: int = 64, report: Callable[[str], None] = print, settings: Settings | None = None
+) -> Path:
+    """Writes the report and its tables, and returns the report's path."""
+    folder = check_folder(folder)
+    runs = Runs(folder, settings, report)
+    page = Report(
+        folder / "calibration.md",
+        "Self-calibration",
+        f"Simulated with {size} pixels a side, dim light and one seed. Each entry is the default's PSNR, less that "
+        "from the same speckle with no fault and no calibration. Nothing in a faulty recording says where the scene "
+        "is, so each calibrated one is first moved to the fault-free one's place, by a fraction of a voxel.",
+    )
+    page.section("Each fault", "The train, with 9 looks.")
+    clean = sample("train", size=size)
+    table = [[_named(faults), *_row(runs, clean, sample("train", size=size, **faults))] for faults in FAULTS]
+    page.table("faults", ["Simulated", *COLUMNS], table)
+    page.section("Other scenes", f"With {_named(FIELD)}.")
+    table = [
+        [name, looks, *_row(runs, challenge(name, size, looks=looks), challenge(name, size, looks=looks, **FIELD))]
+        for name, looks in SCENES
+    ]
+    page.table("scenes", ["Scene", "Looks", *COLUMNS], table)
+    return page.path
+
+
+def _named(faults: dict[str, Any]) -> str:
+    return ", ".join(name if size is True else f"{name} {size:g}" for name, size in faults.items()) or "none"
+
+
+def _row(runs: Runs, clean: Recording, faulty: Recording) -> list[Any]:
+    def psnr(measurement: Measurement, calibrate: str) -> float:
+        return make_entry(runs.result(measurement, "guided", calibrate=calibrate), clean.truth).metrics["psnr"]
+
+    ideal, raw = measure(clean, runs.base), measure(faulty, runs.base)
+    mended = calibrated(raw, runs.base)
+    assert mended.calibration is not None
+    found = [f"{row.name} {row.amount}" for row in rows(mended.calibration, runs.base.q) if row.amount]
+    placed, best = _in_place_of(mended, ideal, mended.calibration) if found else mended, psnr(ideal, "off")
+    return [round(psnr(raw, "off") - best, 2), round(psnr(placed, "auto") - best, 2), ", ".join(found) or "nothing"]
+
+
+def _in_place_of(mended: Measurement, ideal: Measurement, calibration: Calibration) -> Measurement:
+    """Whole cells are left to the metric, which aligns by whole voxels."""
+    straight, shifts = np.zeros(len(ideal.used_frames)), []
+    for one, other in zip(map(torch.from_numpy, ideal.samples), map(torch.from_numpy, mended.samples), strict=True):
+        if calibration.bend is not None:
+            other = torch.fft.fft(to_depth(other, len(other), calibration.bend), dim=0, norm="ortho")
+        shifts.append(np.diff(Registration([one, other], straight, lambda: None).shifts(), axis=0)[0])
+    fraction = np.angle(np.exp(2j * np.pi * np.array(shifts)).sum(axis=0)) / (2 * np.pi)
+    move = Calibration((), mended.aperture, mended.used_frames, drift=np.tile(fraction, (len(shifts), 1)))
+    return replace(mended, samples=corrected(mended.samples, move, 0))
