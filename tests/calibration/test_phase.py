@@ -275,9 +275,11 @@ def test_an_error_that_differs_across_the_field_is_named(clean, name, words):
     assert words in " ".join(calibrated(replace(clean, samples=samples)).notes)
 
 
-def test_turbulence_over_a_flat_scene_is_said_to_remain():
-    clean = recorded((0 * X + 9.4, HILLS[1]))
-    assert "wholly mended" in " ".join(calibrated(spoilt(clean, across=air(clean))).notes)
+def test_a_flat_scene_is_not_declared_free_of_turbulence():
+    plain = recorded((0 * X + 9.4, HILLS[1]))
+    assert "turbulence" in having("untestable", calibrated(spoilt(plain, across=air(plain))))
+    marked = measure(challenge("bars", looks=3, turbulence=8), clamp.Settings())
+    assert "wholly mended" in " ".join(calibrated(marked).notes)
 
 
 def test_it_reports_progress_and_can_be_stopped(clean):

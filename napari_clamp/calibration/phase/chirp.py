@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_clamp.calibration.phase.bend import BendCost
+from napari_clamp.calibration.phase.bend import bend_step
 from napari_clamp.calibration.phase.columns import Columns
 from napari_clamp.calibration.phase.errors import PhaseErrors
 from napari_clamp.calibration.phase.fitting import fit
@@ -13,7 +13,8 @@ from napari_clamp.calibration.phase.significance import ScoreTest
 FEWEST_FRAMES = 4  # for pistons; a bend takes twice as many
 SLOW = (0, 4)  # cycles in a chirp
 CLEAR_GAIN = 3.0  # in the cost, for each frame. Fitting speckle gains about a third of this
-BEND_BANDS = ((0, 2), (0, 2), (2, 6))  # the first again, as a large bend hides some of itself
+CLEAR_SIZE = 0.25  # rad rms
+BEND_ROUNDS = 2
 
 
 def fit_pistons(errors: PhaseErrors) -> Columns | None:
@@ -30,41 +31,46 @@ def fit_pistons(errors: PhaseErrors) -> Columns | None:
 
 def fit_bend(errors: PhaseErrors, columns: Columns) -> None:
     """The looks must be registered, and the scene must not lie across the seam of the depth range."""
-    unchanged = np.zeros_like(errors.along)
-    for band in BEND_BANDS:
-        cost = BendCost(columns, errors.along)
-        if not cost.is_deep or errors.chirp.mask.sum() < 2 * FEWEST_FRAMES:
+    for _ in range(BEND_ROUNDS):
+        step = bend_step(errors, columns) if errors.chirp.mask.sum() >= 2 * FEWEST_FRAMES else None
+        if step is None:
             errors.untestable.add("bend")
             return
-        is_first, is_seen = "bend" not in errors.found, ScoreTest(cost, unchanged).sees_shared(errors.chirp, band)
         if "bend" in errors.given:
-            errors.doubts += ["The data shows another bend than the one that was given."] * is_seen
+            errors.doubts += ["The data shows another bend than the one that was given."] * step.is_seen
             return
-        if not errors.takes("bend", is_seen):
+        if not errors.takes("bend", step.is_seen):
             return
-        if is_first or is_seen:
-            modes = Modes(errors.chirp, errors.looks, band[1], shared=True)
-            pistons, bend = cost.changes(modes.phase(fit(cost, modes, unchanged, 6, first_step=0.2)))
-            errors.along, errors.bend = errors.along + pistons, errors.bend + bend
-            columns.bend_to(errors.bend)
-            _descend(errors, columns, shared="pistons" not in errors.found, evaluations=4)
+        errors.along, errors.bend = errors.along + 2 * np.pi * step.middle * step.bend, errors.bend + step.bend
+        columns.bend_to(errors.bend)
+        _descend(errors, columns, shared="pistons" not in errors.found, evaluations=4)
+
+
+def sheared(errors: PhaseErrors, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+    """The pistons with the shear's guess in each look that it sharpens, and where that is clearly no chance."""
+    guess = errors.chirp.shaped(shear_pistons(columns, errors.chirp.mask))
+    gains = columns.costs(errors.along) - columns.costs(errors.along + guess)
+    sizes = np.array([errors.chirp.rms(look) for look in guess])
+    return errors.along + guess * (gains[:, None] > 0), (gains > CLEAR_GAIN * errors.frames) & (sizes > CLEAR_SIZE)
 
 
 def _start(errors: PhaseErrors, columns: Columns) -> bool:
-    """Whether there are pistons. If so, each look starts from the shear's guess where that is sharper."""
-    test, bands = ScoreTest(columns, errors.along), (SLOW, (0, errors.frames))
-    guess = errors.chirp.shaped(shear_pistons(columns, errors.chirp.mask)) + errors.along
-    gains = test.slope.costs - columns.costs(guess)
-    is_seen = (
-        (gains.mean() > CLEAR_GAIN * errors.frames and errors.chirp.rms(guess[gains > 0]) > 0.5)
-        or test.sees_own(errors.chirp, *bands)
-        or test.sees_shared(errors.chirp, *bands)
-    )
-    if is_seen:
-        errors.along = np.where(gains[:, None] > 0, guess, errors.along)
+    """Whether there are pistons. If so, they start from the shear's guess."""
+    start, is_clear = sheared(errors, columns)
+    is_seen = bool(is_clear.any())
+    if not (is_seen or _has_gaps(errors)):
+        test, bands = ScoreTest(columns, errors.along), (SLOW, (0, errors.frames))
+        is_seen = test.sees_own(errors.chirp, *bands) or test.sees_shared(errors.chirp, *bands)
+    errors.along = start if is_seen else errors.along
     return is_seen
 
 
 def _descend(errors: PhaseErrors, columns: Columns, shared: bool, evaluations: int) -> None:
-    modes = Modes(errors.chirp, errors.looks, errors.frames, shared)
-    errors.along = errors.along + modes.phase(fit(columns, modes, errors.along, evaluations, first_step=0.1))
+    if not _has_gaps(errors):
+        modes = Modes(errors.chirp, errors.looks, errors.frames, shared)
+        errors.along = errors.along + modes.phase(fit(columns, modes, errors.along, evaluations, first_step=0.1))
+
+
+def _has_gaps(errors: PhaseErrors) -> bool:
+    """Missing frames raise the sidelobes, and the cost would add up to 0.6 rad to lower them. The shear adds none."""
+    return np.count_nonzero(~np.trim_zeros(errors.chirp.mask)) > 1

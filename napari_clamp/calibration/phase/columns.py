@@ -1,7 +1,5 @@
 """The cost for errors along the chirp."""
 
-import copy
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -31,7 +29,6 @@ class Columns(Sharpness):
         rows, places = np.indices(errors.pupil.mask.shape) // TILE
         signs = np.random.default_rng(0).choice([-1, 1], (rows.max() + 1, places.max() + 1, DRAWS))
         self.signs = on_device(signs[rows.ravel(), places.ravel()], self.device)
-        self.image_shape = errors.pupil.mask.shape
         self.bend_to(errors.bend)
 
     def bend_to(self, bend: np.ndarray) -> None:
@@ -39,34 +36,14 @@ class Columns(Sharpness):
         (size,) = self.padded
         self.rows = depth_rows(np.arange(size), size, bend).to(self.device) if bend.any() else None
 
-    def with_chance(self, phase: np.ndarray, levers: Tensor | None = None) -> tuple[Slope, np.ndarray]:
-        """An error is the same in every column, so a random sign for each tile cancels it, and leaves the speckle's.
-
-        In the gradient, each column counts by its entry in the (look, pixel, 1) `levers`.
-        """
+    def with_chance(self, phase: np.ndarray) -> tuple[Slope, np.ndarray]:
+        """An error is the same in every column, so a random sign for each tile cancels it, and leaves the speckle's."""
         costs, gradients, draws = [], [], []
         for look, (cost, parts) in enumerate(self.by_group(phase)):
-            parts = parts if levers is None else parts * levers[look]
             costs.append(cost)
             gradients.append(parts.sum(0))
             draws.append(self.signs[self.pixels[look]].T @ parts)
         return Slope(fetched(costs), fetched(gradients)), fetched(draws).swapaxes(0, 1)
-
-    def peaks(self, phase: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The depth of each (look, pixel)'s strongest return, in cells, and the share of its light that is there."""
-        depths, purities = [], []
-        for floor, (_, _, level) in zip(self.floors, self.looks(phase), strict=True):
-            peak, depth = (level + level.roll(-1, 1)).max(1)  # whether the return lies on a sample or between two
-            depths.append((depth + 0.5) / 2)
-            purities.append((peak - 2 * floor) / (level.sum(1) - 0.9 * floor * level.shape[1]))
-        return fetched(depths), fetched(purities)
-
-    def only(self, chosen: np.ndarray) -> "Columns":
-        """These of each look's columns."""
-        kept, places = copy.copy(self), torch.from_numpy(chosen).to(self.device)
-        kept.fields = [field[some] for field, some in zip(self.fields, places, strict=True)]
-        kept.pixels = [pixels[some] for pixels, some in zip(self.pixels, places, strict=True)]
-        return kept
 
     def _image(self, corrected: Tensor) -> Tensor:
         return torch.fft.ifft(corrected, self.padded[0], norm="ortho") if self.rows is None else corrected @ self.rows.T

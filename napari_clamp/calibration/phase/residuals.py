@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_clamp.calibration.phase.chirp import sheared
 from napari_clamp.calibration.phase.columns import Columns
 from napari_clamp.calibration.phase.errors import PhaseErrors
-from napari_clamp.calibration.phase.screens import COARSE
+from napari_clamp.calibration.phase.screens import COARSE, UNSURE
 from napari_clamp.calibration.phase.significance import ScoreTest
 from napari_clamp.calibration.phase.slices import Slices
 from napari_clamp.optics.regions import region
 
-# On our scenes, fits that are less certain than these were left 0.5 rad or more from the truth.
-UNSURE_PISTONS, UNSURE_SCREENS = 0.2, 0.165
+UNSURE_PISTONS = 0.2  # rad rms
 UNEVEN = 0.15  # rad rms that are left in the quarters of the field
 FEWEST_SAMPLES = 24  # a side, for the field to be quartered
 CHECKED_LOOKS = 2
@@ -29,13 +29,13 @@ def doubts(errors: PhaseErrors) -> list[str]:
         said.append("The light is too faint to place the pistons well, so some blur in depth remains.")
     if across:
         unsure = ScoreTest(Slices(some, together=False), some.air).uncertainty(some.pupil, COARSE[-1][1])
-        if unsure / (1 if "turbulence" in errors.found else errors.looks**0.5) > UNSURE_SCREENS:
+        if unsure / (1 if "turbulence" in errors.found else errors.looks**0.5) > UNSURE:
             name = "turbulence" if "turbulence" in errors.found else "aberration"
             said.append(f"The {name} is too strong, or the scene too flat or faint, to be wholly mended.")
     if min(errors.pupil.mask.shape) < FEWEST_SAMPLES:
         return said
     quarters = _quartered(some)
-    if along and ScoreTest(Columns(quarters), quarters.along).sees("all", quarters.chirp, (0, 8), UNEVEN):
+    if along and sheared(quarters, Columns(quarters))[1].any():
         said.append(
             "The pistons differ across the field, as when the target turns or flexes during a chirp. "
             "That cannot be mended, and blurs parts of it in depth."

@@ -21,8 +21,7 @@ def shear_pistons(columns: Columns, used: np.ndarray) -> np.ndarray:
     gaps = np.diff(places)
     for look, field in zip(pistons, columns.fields, strict=True):
         columns.checkpoint()
-        field = field[:, torch.from_numpy(places).to(field.device)]
-        products = field[:, 1:] * field[:, :-1].conj()
+        products = shear_products(field, places)
         products = products / power(field).mean(1, keepdim=True).sqrt().clamp(min=1e-15)  # a glint is one pixel
         adjacent = products * on_device(gaps == gaps.min(), field.device)
         steps = adjacent[power(adjacent).sum(1).argmax()]
@@ -35,6 +34,12 @@ def shear_pistons(columns: Columns, used: np.ndarray) -> np.ndarray:
         mean = np.angle(np.exp(1j * angles[gaps == gaps.min()]).sum()) * gaps / gaps.min()
         look[places[1:]] = np.angle(np.exp(1j * (angles - mean))).cumsum()
     return pistons
+
+
+def shear_products(field: torch.Tensor, places: np.ndarray) -> torch.Tensor:
+    """s(t + 1) conj(s(t)) for each column, over the frames at these places."""
+    field = field if len(places) == field.shape[1] else field[:, torch.from_numpy(places).to(field.device)]
+    return field[:, 1:] * field[:, :-1].conj()
 
 
 def _angles(values: torch.Tensor) -> np.ndarray:
