@@ -14,7 +14,6 @@ COARSE = BANDS[:2]
 FEWEST_SAMPLES = 100
 EVENLY_LIT = 0.5  # the share of the aperture that the light must fill
 FIRST_VARIANCE = 4.0  # rad², of the prior, until the fit has one of its own
-FLAT = 8  # lit depths. In fewer, only the scene's edges and marks may show an error
 UNSURE = 0.165  # rad rms. On our scenes, fits that are less certain were left 0.4 rad or more from the truth
 EVALUATIONS = 10
 
@@ -42,11 +41,7 @@ class Screens:
         elif errors.takes("aberration", is_seen):
             errors.lens = self.lens.climb(slices, errors.air, len(BANDS))
             differs = errors.looks > 1 and ScoreTest(slices, errors.lens).sees_own(errors.pupil, *COARSE)
-        if (
-            not (is_seen or differs)
-            and len(slices.fields[0]) <= FLAT
-            and test.uncertainty(errors.pupil, COARSE[-1][1]) > UNSURE
-        ):
+        elif not differs and slices.is_flat and test.uncertainty(errors.pupil, COARSE[-1][1]) > UNSURE:
             errors.untestable |= {"aberration", "turbulence"}
         if errors.looks == 1:
             errors.untestable.add("turbulence")

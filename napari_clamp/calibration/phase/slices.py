@@ -30,6 +30,12 @@ class Slices(Sharpness):
         super().__init__(slices, padded, noise, together, errors.checkpoint)
         self.aperture = on_device(errors.pupil.mask / math.sqrt(errors.pupil.mask.mean()), self.device)
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether three depths hold most of the light. Then only the scene's edges and marks can show an error."""
+        energies = power(self.fields[0]).sum((1, 2))
+        return float(energies[:3].sum() / energies.sum()) > 0.75
+
     def with_chance(self, phase: np.ndarray) -> tuple[Slope, np.ndarray]:
         """A random phase for each pixel gives a scene as blurred as this one, with new speckle and no error."""
         rng, twin, draws = np.random.default_rng(0), copy.copy(self), []
