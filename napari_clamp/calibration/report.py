@@ -9,6 +9,7 @@ from napari_clamp.model import Calibration
 
 NOLL = 0.134  # the variance of Kolmogorov phase with its tilt removed, in rad², at D / r0 = 1
 RANDOM_STEP = 1.3  # rad rms of second difference, from which pistons count as random; uniform ones have 1.8
+RANDOM_SIZE = 1.0  # rad rms, from which they hide the depth itself
 _VERDICTS = {
     "applied": "corrected",
     "given": "given",
@@ -59,7 +60,8 @@ def notes(calibration: Calibration) -> list[str]:
     if not done:
         return []
     said = [f"Self-calibration corrected {', '.join(done)}.".replace("voxels", "cells")]
-    if calibration.pistons is not None and is_random(calibration.pistons[:, calibration.used_frames]):
+    pistons = None if calibration.pistons is None else calibration.pistons[:, calibration.used_frames]
+    if pistons is not None and is_random(pistons) and _rms(pistons) > RANDOM_SIZE:
         said.append("The phase is random from frame to frame, so only differences in depth are known.")
     return said
 

@@ -156,6 +156,14 @@ def test_random_pistons_are_removed(options):
     assert any("only differences in depth" in note for note in mended.notes)
 
 
+def test_jumps_of_under_a_radian_leave_the_depth_known():
+    clean = recorded((0 * X + 4.3, HILLS[1]), looks=1, frames=11)
+    jumps = np.array([0.9, -1.0, 0.2, 1.1, -1.2, 0.4, -0.9, 1.0, -0.3, -0.8, 0.7])
+    mended = calibrated(spoilt(clean, jumps), center_depth=False)
+    assert mended.calibration.pistons[0] == pytest.approx(jumps, abs=0.3)
+    assert not any("only differences" in note for note in mended.notes)
+
+
 def test_pistons_are_followed_across_frames_that_are_left_out():
     holograms = lab.record(HILLS, looks=2, frames=FRAMES).holograms
     clean = lab.measured(holograms, pupil=(0.25, 0.25, 0.25), skip_frames=(5, 6, 7, 20))

@@ -9,6 +9,7 @@ from napari_clamp.calibration.phase.fitting import fit
 from napari_clamp.calibration.phase.modes import Modes
 from napari_clamp.calibration.phase.shear import shear_pistons
 from napari_clamp.calibration.phase.significance import ScoreTest
+from napari_clamp.calibration.report import is_random
 
 FEWEST_FRAMES = 4  # for pistons; a bend takes twice as many
 SLOW = (0, 4)  # cycles in a chirp
@@ -49,9 +50,17 @@ def fit_bend(errors: PhaseErrors, columns: Columns) -> None:
 def sheared(errors: PhaseErrors, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
     """The pistons with the shear's guess in each look that it sharpens, and where that is clearly no chance."""
     guess = errors.chirp.shaped(shear_pistons(columns, errors.chirp.mask))
+    guess = _smallest(guess, errors.chirp.mask) if is_random(guess[:, errors.chirp.mask]) else guess
     gains = columns.costs(errors.along) - columns.costs(errors.along + guess)
     sizes = np.array([errors.chirp.rms(look) for look in guess])
     return errors.along + guess * (gains[:, None] > 0), (gains > CLEAR_GAIN * errors.frames) & (sizes > CLEAR_SIZE)
+
+
+def _smallest(pistons: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Phases that jump cannot be unwrapped. These are the same but for a ramp, and as near to zero as can be."""
+    turns, size = np.exp(1j * pistons) * used, 16 * len(used)
+    turns *= np.exp(-2j * np.pi * np.outer(abs(np.fft.fft(turns, size)).argmax(axis=1), np.arange(len(used))) / size)
+    return np.angle(turns * turns.sum(axis=1, keepdims=True).conj()) * used
 
 
 def _start(errors: PhaseErrors, columns: Columns) -> bool:
