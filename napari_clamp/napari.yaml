@@ -28,6 +28,9 @@ contributions:
     - id: napari-clamp.chart
       title: Simulate the resolution chart
       python_name: napari_clamp.viewer.contributions:chart
+    - id: napari-clamp.shaky
+      title: Simulate the toy train on a shaky bench
+      python_name: napari_clamp.viewer.contributions:shaky
   widgets:
     - command: napari-clamp.dock
       display_name: CLAMP
@@ -44,3 +47,4 @@ contributions:
     - {command: napari-clamp.nut, key: nut, display_name: Hex nut (simulated)}
     - {command: napari-clamp.car, key: car, display_name: Toy car (simulated)}
     - {command: napari-clamp.chart, key: chart, display_name: Resolution chart (simulated)}
+    - {command: napari-clamp.shaky, key: shaky, display_name: Toy train on a shaky bench (simulated)}

@@ -26,7 +26,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("--size", type=positive, metavar="N", help="Camera pixels a side. Fewer are quicker.")
     parser.add_argument(
         "--scenes", type=_scene, metavar="SCENE", nargs="+", action="extend",
-        help=f"For quality: mesh files, or any of {', '.join(SAMPLES)}. (default every sample)",
+        help=f"For quality: mesh files, or any of {', '.join(SAMPLES)}. (default the four with no faults)",
     )  # fmt: skip
 
 

@@ -9,6 +9,8 @@ from napari_clamp.errors import InputError
 
 _NOT_NUMBERS = {"float_parsing": "give a number, such as 0.5", "int_parsing": "give a whole number"}
 
+FAULTS = ("vibration", "hops", "bend", "aberration", "turbulence", "drift")
+
 
 class SimulationOptions(BaseModel):
     """`None` means the scene's own."""

@@ -8,7 +8,8 @@ from napari_clamp.config.settings import Settings
 from napari_clamp.model import Recording
 from napari_clamp.pipeline.compare.comparison import check_folder, make_entry
 from napari_clamp.pipeline.measurement import measure
-from napari_clamp.simulation import SAMPLES, SimulationOptions, simulate
+from napari_clamp.simulation import SimulationOptions, simulate
+from napari_clamp.simulation.samples import CLEAN_SAMPLES
 from napari_clamp.studies.report import Report
 from napari_clamp.studies.runs import Runs
 
@@ -17,7 +18,7 @@ def run_quality_study(
     folder: str | Path,
     size: int | None = None,
     report: Callable[[str], None] = print,
-    scenes: Sequence[str | Path] = tuple(SAMPLES),
+    scenes: Sequence[str | Path] = CLEAN_SAMPLES,
     settings: Settings | None = None,
 ) -> Path:
     """Writes the report and its table, and returns the report's path. A scene is a sample's name or a mesh file."""

@@ -43,7 +43,7 @@ def _sample(name: str) -> LayerData:
     return [(recording.frames, {"name": SAMPLES[name].title, "metadata": {RECORDING_KEY: recording}}, "image")]
 
 
-train, nut, car, chart = (partial(_sample, name) for name in ("train", "nut", "car", "chart"))
+train, nut, car, chart, shaky = (partial(_sample, name) for name in ("train", "nut", "car", "chart", "shaky"))
 
 
 def _open_dock_soon() -> None:

@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QStackedWidget, QTabWidget, QWidget
 
 from napari_clamp.viewer.canvas.layers import Layers
 from napari_clamp.viewer.docks.opening import COMPARE, PLUGIN, Opener
+from napari_clamp.viewer.docks.panels.calibration_page import CalibrationPage
 from napari_clamp.viewer.docks.panels.focus_page import FocusPage
 from napari_clamp.viewer.docks.panels.frames_page import FramesPage
 from napari_clamp.viewer.docks.panels.instrument_page import InstrumentPage
@@ -45,6 +46,7 @@ class ClampDock(Dock):
 
         self.frames, self.pupil, self.instrument = FramesPage(session), PupilPage(session), InstrumentPage(session)
         self.focus, self.tuning, self.sweep = FocusPage(session), TuningPage(session, self.layers), SweepPage(session)
+        self.calibration = CalibrationPage(session, self.saver.ask_to_save_calibration)
         self.tuning.maps.read_out.connect(self.hint.setText)
         self.tabs = QTabWidget()
         self._pages = {
@@ -52,6 +54,7 @@ class ClampDock(Dock):
             "Pupil": self.pupil,
             "Instrument": self.instrument,
             "Focus": self.focus,
+            "Calibration": self.calibration,
             "Tune": self.tuning,
             "Sweep": self.sweep,
         }

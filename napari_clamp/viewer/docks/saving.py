@@ -47,6 +47,8 @@ class Saver(QObject):
         self.menu.addSeparator()
         self._recording = self.menu.addAction("Recording (.h5)…")
         self._recording.triggered.connect(lambda: self._ask("Recording", (".h5", ".npy"), self.save_recording))
+        self._calibration = self.menu.addAction("Calibration's fixed part (.calibration)…")
+        self._calibration.triggered.connect(lambda: self.ask_to_save_calibration())
         self.menu.aboutToShow.connect(self._enable)
 
         self.settings_menu = QMenu(parent)
@@ -75,6 +77,14 @@ class Saver(QObject):
                 self._saved_as = path
 
         self._write(path, lambda: files.save_recording(whole, path), remember)
+
+    def ask_to_save_calibration(self) -> None:
+        if (calibration := self._session.calibration) is not None:
+
+            def save(path: str) -> None:
+                self._write(path, lambda: files.save_calibration(calibration, path))
+
+            self._ask("Calibration", (".calibration",), save)
 
     def save_settings(self, path: str) -> None:
         settings = self._session.settings
@@ -150,6 +160,7 @@ class Saver(QObject):
         self._why_not.setText(self._no_result())
         self._why_not.setVisible(not ready)
         self._recording.setEnabled(self._session.recording is not None)
+        self._calibration.setEnabled(self._session.has_fixed_part)
 
     def _forget_file(self) -> None:
         self._saved_as = None

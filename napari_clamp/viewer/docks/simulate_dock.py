@@ -12,14 +12,16 @@ from napari_clamp import files
 from napari_clamp.errors import InputError
 from napari_clamp.model import Recording
 from napari_clamp.simulation import MESH_SUFFIXES, SAMPLES, SimulationOptions, simulate
+from napari_clamp.simulation.options import FAULTS
 from napari_clamp.simulation.samples import MESH_FILE
 from napari_clamp.viewer.docks.main_dock import join_main_dock, main_dock_beside
 from napari_clamp.viewer.plots.maps import MapView
 from napari_clamp.viewer.qt.banner import GREEN, RED, Banner
+from napari_clamp.viewer.qt.controls import Entry
 from napari_clamp.viewer.qt.dialogs import ask_to_open, ask_to_save
 from napari_clamp.viewer.qt.docking import Dock, StopFlag, bring_forward
 from napari_clamp.viewer.qt.form import Form
-from napari_clamp.viewer.qt.widgets import CALL_TO_ACTION, button, column, combo_box, one_shot, row, scrolled
+from napari_clamp.viewer.qt.widgets import CALL_TO_ACTION, Fold, button, column, combo_box, one_shot, row, scrolled
 from napari_clamp.viewer.session.sources import Source
 from napari_clamp.viewer.session.tasks import Tasks
 
@@ -27,6 +29,7 @@ WIDTH = 320
 POSE = ("yaw", "pitch", "roll")
 PREVIEW = {"size": 96, "frames": 1, "looks": 1}
 PREVIEW_MILLISECONDS = 150
+FAULTS_TITLE = "Faults of the bench"
 
 
 class SimulateDock(Dock):
@@ -47,11 +50,15 @@ class SimulateDock(Dock):
         self.scene.currentIndexChanged.connect(self._change_scene)
         self.mesh = button("Mesh…", "Simulate a mesh file of your own.", self._ask_for_mesh)
         self.preview = MapView("As the sensor sees it", height=130, bar=False)
-        self.form = Form(SimulationOptions)
-        self.controls = self.form.controls
-        self.form.edited.connect(self._follow_option)
+        self.form = Form(SimulationOptions, [name for name in SimulationOptions.model_fields if name not in FAULTS])
+        self._faults_form = Form(SimulationOptions, FAULTS)
+        self.faults = Fold(FAULTS_TITLE, self._faults_form.native)
+        self.controls = self.form.controls | self._faults_form.controls
+        for form in (self.form, self._faults_form):
+            form.edited.connect(self._follow_option)
         page = QWidget()
-        column(row(self.scene, self.mesh, stretch=0), self.preview, self.form.native, parent=page, margin=2, stretch=1)
+        parts = (row(self.scene, self.mesh, stretch=0), self.preview, self.form.native, self.faults)
+        column(*parts, parent=page, margin=2, stretch=1)
 
         self.error, self.notice = Banner(RED, 4), Banner(GREEN, 3)
         self.progress = QProgressBar()
@@ -78,7 +85,8 @@ class SimulateDock(Dock):
         self.recording = None
 
     def _options(self, names: tuple[str, ...], **fixed: Any) -> SimulationOptions:
-        typed = {name: str(value).strip() for name in names if (value := self.controls[name].value) is not None}
+        values = {name: self.controls[name].value for name in names}
+        typed = {name: str(value).strip() for name, value in values.items() if value is not None and value is not False}
         return SimulationOptions.checked(**{name: text for name, text in typed.items() if text}, **fixed)
 
     def _follow_option(self, name: str, value: Any) -> None:
@@ -86,6 +94,15 @@ class SimulateDock(Dock):
             self._preview_soon.start(PREVIEW_MILLISECONDS)
         elif name == "snr":
             self.controls["light"].enabled = not (value or "").strip()
+        elif name in FAULTS:
+            self._count_faults()
+
+    def _count_faults(self) -> None:
+        """The heading counts those in force, as they may be folded out of sight."""
+        own = SAMPLES.get(self.scene.currentData(), MESH_FILE).faults
+        sizes = {name: str(self.controls[name].value or "").strip() or str(own.get(name, 0)) for name in FAULTS}
+        count = sum(bool(size.strip("0.")) for size in sizes.values())
+        self.faults.set_title(f"{FAULTS_TITLE} ({count or 'none'})")
 
     # The scene and its pose
 
@@ -104,6 +121,10 @@ class SimulateDock(Dock):
             self.controls[name].show_blank(f"{degrees:g}")
             self.controls[name].value = degrees
         self.controls["size"].show_blank(f"the scene's own, {setup.camera.size}")
+        for name in FAULTS:
+            if isinstance(control := self.controls[name], Entry):
+                control.show_blank(f"the scene's own, {setup.faults[name]:g}" if name in setup.faults else "none")
+        self._count_faults()
         self.preview.clear_map()
         self._preview_soon.start(0)
         self._say()

@@ -12,6 +12,7 @@ TABS = dict.fromkeys(("read", "selection", "camera"), "Frames") | {
     "measure": "Pupil",
     "instrument": "Instrument",
     "focus": "Focus",
+    "calibrate": "Calibration",
 }
 
 

@@ -20,12 +20,14 @@ def colored(text: str, color: str) -> str:
     return f'<span style="color:{color}">{plain(text)}</span>'
 
 
-class _Curves(ThemedPlots):
-    def __init__(self, height: int) -> None:
+class Curves(ThemedPlots):
+    """One small plot under a caption."""
+
+    def __init__(self, height: int, axis_width: int = AXIS_WIDTH) -> None:
         super().__init__(height)
         self.caption = self.add_caption(row=0, col=0)
         self.plot = self.add_plot(row=1, col=0, axisItems={"left": _ShortAxis("left")})
-        self.plot.getAxis("left").setWidth(AXIS_WIDTH)
+        self.plot.getAxis("left").setWidth(axis_width)
         self.plot.getAxis("bottom").setHeight(19)
         self.plot.layout.setContentsMargins(0, 2, 6, 0)
 
@@ -39,14 +41,14 @@ class _ShortAxis(pg.AxisItem):
         return [f"{value:.3g}".replace("e+0", "e").replace("e-0", "e-") for value in values]
 
 
-class ConvergencePlot(_Curves):
+class ConvergencePlot(Curves):
     """Both convergence curves on a log axis, with a mark wherever a setting was changed."""
 
     def __init__(self, height: int = 100) -> None:
         super().__init__(height)
         self.plot.setLogMode(y=True)
-        self.error = self.plot.plot(pen=pg.mkPen(COLORS[0], width=2), **_dots(COLORS[0]))
-        self.residual = self.plot.plot(pen=pg.mkPen(COLORS[1], width=2), **_dots(COLORS[1]))
+        self.error = self.plot.plot(pen=pg.mkPen(COLORS[0], width=2), **dots(COLORS[0]))
+        self.residual = self.plot.plot(pen=pg.mkPen(COLORS[1], width=2), **dots(COLORS[1]))
         self.marks: dict[int, pg.InfiniteLine] = {}
         self._overlaid: list[pg.PlotDataItem] = []
         self.caption.setText(f"{colored('convergence error', COLORS[0])} · {colored('μ-residual', COLORS[1])}")
@@ -96,7 +98,7 @@ class ConvergencePlot(_Curves):
         self.plot.setRange(xRange=(0, last), yRange=(low, max(np.ceil(decades.max()), low + 1)), padding=0.08)
 
 
-class ReturnPlot(_Curves):
+class ReturnPlot(Curves):
     """One pixel's reflectivity against depth, and the level that counts as a return."""
 
     def __init__(self, height: int = 100) -> None:
@@ -107,7 +109,7 @@ class ReturnPlot(_Curves):
         self.clear_return()
 
     def show_return(self, depths: np.ndarray, values: np.ndarray, level: float, top: float, unit: str) -> None:
-        self.curve.setData(depths, values, **(_dots(COLORS[0]) if len(values) == 1 else {"symbol": None}))
+        self.curve.setData(depths, values, **(dots(COLORS[0]) if len(values) == 1 else {"symbol": None}))
         self.level.setValue(level)
         self.level.show()
         self._show_numbers(True)
@@ -125,7 +127,7 @@ class ReturnPlot(_Curves):
             self.plot.getAxis(side).setTicks(None if shown else [])
 
 
-class ProfilePlot(_Curves):
+class ProfilePlot(Curves):
     """One quantity along a line, for one run or several."""
 
     def __init__(self, height: int = 100) -> None:
@@ -153,5 +155,5 @@ def _series(history: Sequence[Progress], name: str) -> tuple[np.ndarray, np.ndar
     return iterations[shown], values[shown]
 
 
-def _dots(color: str) -> dict[str, object]:
-    return {"symbol": "o", "symbolSize": 4, "symbolPen": None, "symbolBrush": color}
+def dots(color: str, size: int = 4) -> dict[str, object]:
+    return {"symbol": "o", "symbolSize": size, "symbolPen": None, "symbolBrush": color}

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_clamp.model import Measurement
 from napari_clamp.optics import region
+from napari_clamp.pipeline.calibration import calibrated
 from napari_clamp.pipeline.measurement import measure
 from napari_clamp.pipeline.reconstruction import Reconstruction
 from napari_clamp.viewer.session.reuse import measure_changes
@@ -34,9 +35,9 @@ def sweep(whole: Reconstruction, request: Request, should_stop: ShouldStop) -> I
     yield done
     for settings in request.sweep.variants:
         variant = replace(request, settings=settings, cloud=False)
-        scene = (
-            measure(request.recording, settings) if measure_changes(request.settings, settings) else whole.measurement
-        )
+        scene = whole.measurement
+        if measure_changes(request.settings, settings):  # calibrated whole, before any region is cut from it
+            scene = calibrated(measure(request.recording, settings), settings, should_stop)
         run = begin(scene, variant, should_stop, whole)
         while not run.finished:
             (run.step if run.started else run.start)()

@@ -9,7 +9,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_clamp.config.settings import ResolvedSettings, Settings, Stage, only, resolve
 from napari_clamp.errors import ClampError, InputError
-from napari_clamp.model import Measurement, Question, Recording, Result, Setup
+from napari_clamp.model import Calibration, Measurement, Question, Recording, Result, Setup
 from napari_clamp.pipeline import rerun
 from napari_clamp.pipeline.validity import suited, suited_prior
 from napari_clamp.viewer.qt.gc_guard import free_on_gui_thread
@@ -22,6 +22,7 @@ from napari_clamp.viewer.session.worker import Worker
 TUNING: tuple[Stage, ...] = ("restart", "live", "view")  # the stages that do not describe one recording
 REFRESH_SECONDS = 0.2  # a small problem iterates faster than is worth drawing
 FRAMING = {"crop", "plane", "object_box"}  # the settings that move the field from under a region
+UNCORRECTED = "Calibration was stopped, so this speckle average keeps any phase errors. Reconstruct takes it up again."
 
 
 class Phase(Enum):
@@ -76,6 +77,29 @@ class Session(QObject):
         return self.snapshot.measurement
 
     @property
+    def calibration(self) -> Calibration | None:
+        known = self.latest_measurement or self.request.restored
+        return known.calibration if known else None
+
+    @property
+    def has_fixed_part(self) -> bool:
+        calibration = self.calibration
+        return calibration is not None and (calibration.bend is not None or calibration.aberration is not None)
+
+    @property
+    def is_calibrating(self) -> bool:
+        return self._lacks_calibration and self.request.calibrating and not self._settled
+
+    @property
+    def is_uncorrected(self) -> bool:
+        """Whether Stop broke into the calibration."""
+        return self._lacks_calibration and not self.request.calibrating
+
+    @property
+    def _lacks_calibration(self) -> bool:
+        return self.measurement is not None and self.measurement.calibration is None
+
+    @property
     def setup(self) -> Setup | None:
         known = self.latest_measurement or self.request.restored
         return known.setup if known else None
@@ -125,7 +149,8 @@ class Session(QObject):
     @property
     def notes(self) -> tuple[str, ...]:
         asked = self.latest_measurement.question if self.latest_measurement else None
-        return tuple(note for note in self.snapshot.notes if asked is None or note != asked.message)
+        notes = (*self.snapshot.notes, *[UNCORRECTED] * self.is_uncorrected)
+        return tuple(note for note in notes if asked is None or note != asked.message)
 
     # Opening
 
@@ -192,7 +217,7 @@ class Session(QObject):
 
     def _begin(self, source: Source | None, phase: Phase, **changes: Any) -> None:
         self.source, self.snapshot, self.latest_measurement = source, Snapshot(), None
-        self._act(phase, interrupt=True, region=None, sweep=None, **changes)
+        self._act(phase, interrupt=True, region=None, sweep=None, calibrating=True, **changes)
         for signal in (self.recording_changed, self.settings_changed, self.measurement_changed, self.result_changed):
             signal.emit()
 
@@ -207,7 +232,7 @@ class Session(QObject):
         self.adopt(self._changed(changes))
 
     def reset(self) -> None:
-        self.adopt(only(self.settings.chosen(), "read", "measure"))
+        self.adopt(only(self.settings.chosen(), "read", "measure", "calibrate"))
 
     def _changed(self, changes: dict[str, Any]) -> Settings:
         """By way of the settings in force, since a strength was chosen for the prior that was then in use."""
@@ -224,10 +249,10 @@ class Session(QObject):
             return
         if stages <= {"view"} or self.recording is None:
             self._submit(settings=settings)
-        elif "measure" in stages:
+        elif stages & {"measure", "calibrate"}:
             phase = Phase.RUNNING if self.request.running else Phase.PREPARING
             region = None if reuse.measure_changes(self.settings, settings) & FRAMING else self.request.region
-            self._act(phase, interrupt=True, settings=settings, sweep=None, region=region)
+            self._act(phase, interrupt=True, settings=settings, sweep=None, region=region, calibrating=True)
         else:
             if phase in (Phase.DONE, Phase.STOPPED):
                 phase = Phase.RUNNING
@@ -269,8 +294,8 @@ class Session(QObject):
     def stop(self) -> None:
         """Keep what there is so far."""
         self._cancel_opening()
-        if self.phase in (Phase.RUNNING, Phase.PAUSED, Phase.SWEEPING):
-            self._act(Phase.STOPPED, interrupt=True, sweep=None)
+        if self.phase in (Phase.RUNNING, Phase.PAUSED, Phase.SWEEPING) or self.is_calibrating:
+            self._act(Phase.STOPPED, interrupt=True, sweep=None, calibrating=False)
         self.updated.emit()
 
     def tune_region(self, box: Box | None) -> None:
@@ -317,6 +342,8 @@ class Session(QObject):
     def _act(self, phase: Phase, interrupt: bool = False, **changes: Any) -> None:
         self.phase = phase
         self._clear_messages()
+        if phase in (Phase.RUNNING, Phase.PAUSED, Phase.SWEEPING):
+            changes["calibrating"] = True
         if interrupt:
             changes |= {"generation": self.request.generation + 1, "steps": 0}
         self._submit(**changes)

@@ -31,6 +31,27 @@ class SweepTile(NamedTuple):
     picture: Picture
 
 
+class Projections(NamedTuple):
+    """A speckle average's brightest voxels, from two sides."""
+
+    front: np.ndarray  # (y, x)
+    top: np.ndarray  # (z, x)
+    bright: float
+    q: float
+
+
+@dataclass(frozen=True, eq=False)
+class CalibrationState:
+    """A measurement as it was demodulated, and how far its calibration has got."""
+
+    uncorrected: Measurement
+    corrected: Measurement | None = None
+    before: Projections | None = None
+    after: Projections | None = None  # None if nothing was corrected
+    activity: str = ""
+    share: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Request:
     """The state that the user has asked for."""
@@ -42,6 +63,7 @@ class Request:
     sweep: Sweep | None = None
     cloud: bool = False
     running: bool = False
+    calibrating: bool = True  # False from Stop until a run, or new data, calls for it again
     steps: int = 0  # single steps asked for in this generation
     attempt: int = 0  # raised to start afresh
     generation: int = 0  # raised to interrupt the work in hand and disown what it publishes
@@ -52,7 +74,8 @@ class Snapshot:
     """How far the worker has got. A part that has not changed is the same object as before."""
 
     spectrum: np.ndarray | None = None
-    measurement: Measurement | None = None
+    measurement: Measurement | None = None  # uncorrected at first, with no `calibration`
+    calibration: CalibrationState | None = None
     speckle: Picture | None = None
     picture: Picture | None = None
     backdrop: Picture | None = None  # the whole scene, while a region is being tuned

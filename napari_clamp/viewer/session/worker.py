@@ -12,7 +12,7 @@ from napari_clamp.config.settings import Settings
 from napari_clamp.errors import ClampError, InterruptedRunError
 from napari_clamp.model import Recording
 from napari_clamp.pipeline import failures
-from napari_clamp.viewer.session import reuse, snapshots
+from napari_clamp.viewer.session import calibrating, reuse, snapshots
 from napari_clamp.viewer.session.state import Reply, Request, Snapshot, SweepTile
 
 if TYPE_CHECKING:
@@ -114,6 +114,8 @@ class Worker:
                 self._snapshot, self._whole = replace(before, measurement=None, result=None, tiles=()), whole
             elif changes <= reuse.AFTER_THE_SPECTRUM:
                 self._snapshot = Snapshot(spectrum=before.spectrum, notes=new.recording.messages)
+        if new.recording and "calibrate" in old.settings.changed_stages(new.settings):
+            self._snapshot, self._whole, self._run = calibrating.undone(self._snapshot), None, None
         if new.region is None and not _carries_on(self._whole, old, new):
             self._whole = self._run = None
         elif new.region != old.region or not _carries_on(self._run, old, new):
@@ -151,8 +153,16 @@ class Worker:
 
         if request.recording is None:
             return
-        while (measurement := self._snapshot.measurement) is None:
-            yield from self._measure(request.recording, request.settings)
+        while (measurement := self._snapshot.measurement) is None or measurement.calibration is None:
+            if measurement is None:
+                yield from self._measure(request.recording, request.settings)
+                continue
+            if calibrating.is_wanted(request.settings):
+                yield self._snapshot  # the dock must hear that the last calibration has gone
+                yield calibrating.previewed(self._snapshot, request, self._should_stop)
+                if not request.calibrating:
+                    return
+            yield self._calibrate(request)
         whole = self._whole = self._whole or runs.begin(measurement, request, self._should_stop)
         run = self._run or (runs.begin(measurement, request, self._should_stop, whole) if request.region else whole)
         yield from self._show(run, whole, request)
@@ -173,18 +183,34 @@ class Worker:
         """A run that outlived the last measurement carries on, if it was solving for these very samples."""
         from napari_clamp.pipeline.measurement import mean_spectrum, measure
 
-        whole = self._whole
-        measurement = reuse.relabelled(whole.measurement, recording, settings) if whole else None
+        whole, state = self._whole, self._snapshot.calibration
+        measurement = reuse.relabelled(state.uncorrected, recording, settings) if state else None
         if measurement is None:
             yield self._snapshot  # the dock must hear that the last measurement has gone before the long wait
             if self._snapshot.spectrum is None:
                 yield Snapshot(spectrum=mean_spectrum(recording, settings), notes=recording.messages)
             measurement = measure(recording, settings)
-        if whole and whole.started and reuse.same_samples(whole.measurement, measurement):
-            whole.measurement = measurement
+        state = calibrating.carried_over(state, measurement)
+        if whole and whole.started and state.corrected:
+            whole.measurement = state.corrected
         else:
             self._whole = None
-        yield replace(self._snapshot, measurement=measurement, notes=measurement.notes)
+        measurement = state.corrected or measurement
+        yield replace(self._snapshot, measurement=measurement, calibration=state, notes=measurement.notes)
+
+    def _calibrate(self, request: Request) -> Snapshot:
+        """It goes on through any newer request that has a use for it, and reports to that one."""
+
+        def should_stop() -> bool:
+            return self._closed or calibrating.is_outdated(request, self._wanted)
+
+        def report(activity: str, share: float) -> None:
+            if not calibrating.is_outdated(request, wanted := self._wanted):
+                self._snapshot = calibrating.reported(calibrating.redrawn(self._snapshot, wanted), activity, share)
+                with self._changed:
+                    self._reply = Reply(wanted, self._snapshot, time.perf_counter())
+
+        return calibrating.finished(self._snapshot, request, should_stop, report)
 
     def _show(self, run: "Reconstruction", whole: "Reconstruction", request: Request) -> Iterator[Snapshot]:
         """Take up changed settings, and show any new picture before the solver has the thread again."""

@@ -170,8 +170,8 @@ class CompareDock(Dock):
         session = self._session()
         try:
             variants, qs = self.choices.ticked()
-            outdated = "measure" in self._measured_with.changed_stages(session.settings)
-            if session.measurement is None or session.opening is not None or outdated:
+            outdated = self._measured_with.changed_stages(session.settings) & {"measure", "calibrate"}
+            if session.measurement is None or session.calibration is None or session.opening is not None or outdated:
                 raise InputError(_why_no_data(session))
             self.comparison.start(session.measurement, variants, qs, session.settings)
         except InputError as error:
@@ -267,6 +267,10 @@ class CompareDock(Dock):
 
 
 def _why_no_data(session: Session) -> str:
+    if session.is_calibrating:
+        return "The CLAMP dock is still calibrating the recording. Press Compare again once it has finished."
+    if session.is_uncorrected:
+        return "The CLAMP dock's calibration was stopped. Press Reconstruct there, or turn calibration off."
     if (session.busy and session.phase is not Phase.EMPTY) or session.opening is not None:
         return "The CLAMP dock is still preparing the recording. Press Compare again in a moment."
     if session.request.restored is not None:

@@ -41,7 +41,7 @@ class Transport(QWidget):
         self.pause.setEnabled(idle and phase in (Phase.RUNNING, Phase.PAUSED, Phase.STOPPED))
         iterative = session.settings.method != "speckle-average"
         self.step.setEnabled(idle and session.recording is not None and iterative and not active)
-        self.stop.setEnabled(active or phase is Phase.PAUSED or not idle)
+        self.stop.setEnabled(active or phase is Phase.PAUSED or session.is_calibrating or not idle)
         text = status(session)
         if session.snapshot.device and idle and phase is not Phase.FAILED:
             text += f" · {session.snapshot.device}"
@@ -66,8 +66,12 @@ def status(session: Session) -> str:
         if snapshot.shown is not None:
             return "Applying the instrument…"
         return "Focusing the hologram…" if session.is_lensless else "Demodulating…"
+    if session.is_calibrating and snapshot.speckle is not None and snapshot.calibration is not None:
+        return f"{snapshot.calibration.activity or 'Calibrating'}…"
     if snapshot.speckle is None or phase is Phase.PREPARING:
         return "Forming the speckle average…"
+    if session.is_uncorrected:
+        return "Stopping…" if session.busy else "Not calibrated. Press Reconstruct"
     if phase is Phase.READY:
         return "Speckle average. Press Reconstruct"
     if phase is Phase.SWEEPING and session.request.sweep is not None:
@@ -100,6 +104,8 @@ def _running(session: Session) -> str:
 
 def _share_done(session: Session) -> float:
     snapshot, sweep = session.snapshot, session.request.sweep
+    if session.is_calibrating and snapshot.calibration is not None:
+        return snapshot.calibration.share
     if session.phase is Phase.SWEEPING and sweep is not None:
         return min(1, max(0, len(snapshot.tiles) - 0.5) / len(sweep.variants))
     if snapshot.picture is None or session.opening is not None:

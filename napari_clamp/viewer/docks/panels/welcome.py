@@ -27,7 +27,12 @@ class Welcome(QWidget):
             layers,
         )
         sample = button("Try the toy train (simulated)", "Simulate a recording.", lambda: opener.open_sample("train"))
-        layout = column(*lines, choices, sample, parent=self, margin=12)
+        shaky = button(
+            "Try it on a shaky bench (simulated)",
+            "Simulate the train with vibration, drift, a bent chirp and an imperfect lens, and see them corrected.",
+            lambda: opener.open_sample("shaky"),
+        )
+        layout = column(*lines, choices, sample, shaky, parent=self, margin=12)
         layout.setSpacing(10)
         layout.insertStretch(0, 2)
         layout.addStretch(3)
