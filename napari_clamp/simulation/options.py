@@ -45,7 +45,7 @@ class SimulationOptions(BaseModel):
     vibration: float | None = described(
         None, "Shakes the bench, so that the phase wanders along each chirp.", "rad rms", ge=0, le=20
     )
-    hops: bool | None = described(None, "A stepped laser: every frame has a random phase.", title="Phase hops")
+    hops: bool = described(False, "A stepped laser: every frame has a random phase.", title="Phase hops")
     bend: float | None = described(None, "How far the chirp strays from a straight line.", "steps", ge=0, le=5)
     aberration: float | None = described(None, "The lens's error, the same in every look.", "rad rms", ge=0, le=20)
     turbulence: float | None = described(None, "Kolmogorov air at the pupil, new in each look.", "D/r0", ge=0, le=40)

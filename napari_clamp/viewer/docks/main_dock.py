@@ -29,6 +29,7 @@ WIDTH = 460
 MENU_STYLE = (
     "QPushButton { padding: 4px 16px 4px 8px } ::menu-indicator { subcontrol-position: right center; right: 3px }"
 )
+TAB_STYLE = "QTabBar::tab { padding-left: 3px; padding-right: 3px }"  # so that all fit beside Compare
 WARM_UP_MILLISECONDS = 300  # importing torch slows every thread, so the dock is drawn first
 
 
@@ -49,6 +50,7 @@ class ClampDock(Dock):
         self.calibration = CalibrationPage(session, self.saver.ask_to_save_calibration)
         self.tuning.maps.read_out.connect(self.hint.setText)
         self.tabs = QTabWidget()
+        self.tabs.tabBar().setStyleSheet(TAB_STYLE)
         self._pages = {
             "Frames": self.frames,
             "Pupil": self.pupil,

@@ -85,8 +85,7 @@ class SimulateDock(Dock):
         self.recording = None
 
     def _options(self, names: tuple[str, ...], **fixed: Any) -> SimulationOptions:
-        values = {name: self.controls[name].value for name in names}
-        typed = {name: str(value).strip() for name, value in values.items() if value is not None and value is not False}
+        typed = {name: str(value).strip() for name in names if (value := self.controls[name].value) is not None}
         return SimulationOptions.checked(**{name: text for name, text in typed.items() if text}, **fixed)
 
     def _follow_option(self, name: str, value: Any) -> None:

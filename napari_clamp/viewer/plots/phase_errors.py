@@ -16,7 +16,7 @@ from napari_clamp.viewer.qt.widgets import column, describe, row
 from napari_clamp.viewer.session.picture import FLAT_GAMMA
 from napari_clamp.viewer.session.state import Projections
 
-HEIGHT = 88
+HEIGHT, TALLEST = 88, 200
 PHASE_COLORMAP = "CET-D1"  # blue through white to red
 LARGEST_TILE = 96  # samples a side; the screen shows no more
 MOSAIC_ASPECT = 4  # about its width over its height
@@ -26,8 +26,9 @@ GAP = 0.08  # of a tile
 class SeriesPlot(Curves):
     """Rows of values against a count, coloured in the order of COLORS. NaN leaves a gap."""
 
-    def __init__(self, sentence: str) -> None:
+    def __init__(self, counted: str, sentence: str) -> None:
         super().__init__(HEIGHT, axis_width=26)
+        self._counted = counted
         self.curves: list[pg.PlotDataItem] = []
         describe(self, sentence)
 
@@ -41,7 +42,10 @@ class SeriesPlot(Curves):
             values = gapped[first :: len(COLORS)].ravel()
             style = {"pen": pg.mkPen(color) if joined else None, **(dots(color, 3) if dotted else {})}
             self.curves.append(self.plot.plot(np.arange(len(values)) % (count + 1), values, connect="finite", **style))
-        self.plot.getAxis("bottom").setTicks([[(tick, str(tick)) for tick in {0, count // 2, count - 1}]])
+        # The axis is named in place of its middle number, as a label would take a line of its own.
+        self.plot.getAxis("bottom").setTicks(
+            [[(0, "0"), ((count - 1) / 2, self._counted), (count - 1, str(count - 1))]]
+        )
         self.plot.setXRange(0, max(count - 1, 1), padding=0.07)
         self.plot.enableAutoRange(axis="y")
         self.caption.setText(caption)
@@ -68,41 +72,40 @@ class PhaseErrorPlots(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.fronts = [MapView(title, height=HEIGHT, bar=False) for title in ("Before", "After")]
-        self.tops = [MapView(f"{title}, from above", height=HEIGHT, bar=False) for title in ("Before", "After")]
+        self.tops = [MapView(f"{title}, top", height=HEIGHT, bar=False) for title in ("Before", "After")]
         for view in (*self.fronts, *self.tops):
             view.setMinimumWidth(60)
-            side = "with depth growing upward" if view in self.tops else "as the sensor sees it"
-            describe(view, f"The speckle average, {side}. Before and after share one grey scale.")
-        self.pistons = SeriesPlot("The phase that was taken from each frame, against frame. Each look has a colour.")
-        self.bend = SeriesPlot("How far each frame's frequency is from an even step, against frame.")
-        self.drift = SeriesPlot("Where each look had the scene, against look.")
+            side = "from above, with depth growing upward" if view in self.tops else "as the sensor sees it"
+            describe(view, f"The speckle average, {side}. Each has its own grey scale.")
+        self.pistons = SeriesPlot("frame", "The phase that was taken from each frame. Each look has a colour.")
+        self.bend = SeriesPlot("frame", "How far each frame's frequency is from an even step.")
+        self.drift = SeriesPlot("look", "Where each look had the scene.")
         self.aberration = PupilPhases("Aberration", "The phase across the pupil that every look shares.")
         self.turbulence = PupilPhases("Turbulence, look by look", "What each look adds to the pupil's phase.")
-        self._rows = [
-            (*self.fronts, *self.tops),
-            (self.pistons, self.bend, self.drift),
-            (self.aberration, self.turbulence),
-        ]
-        self._holders = [QWidget() for _ in self._rows]
-        for holder, views, shares in zip(self._holders, self._rows, ((1, 1, 1, 1), (4, 3, 3), (3, 7)), strict=True):
-            holder.setLayout(row(*views, stretch=shares))
-            holder.setMaximumHeight(2 * HEIGHT + 40)
-        column(*self._holders, parent=self, stretch=(1, 1, 1))
+        self.aberration.setMaximumWidth(TALLEST + 40)  # or its colour bar would stand far from it
+        self._rows = [row() for _ in range(3)]
+        column(*self._rows, parent=self)
 
     def show_calibration(self, calibration: Calibration, q: float, averages: Sequence[Projections]) -> None:
         """Drift is drawn in the voxels of this q. `averages` are before and after, or none."""
         shown = {*self._show_averages(averages), *self._show_curves(calibration, q), *self._show_pupils(calibration)}
-        for holder, views in zip(self._holders, self._rows, strict=True):
-            holder.setVisible(not shown.isdisjoint(views))
-            for view in views:
+        curves, pupils = {self.pistons: 4, self.bend: 3}, {self.aberration: 3, self.turbulence: 7}
+        # Turbulence needs most of its row.
+        rows = (curves | {self.drift: 3}, pupils) if self.turbulence in shown else (curves, {self.drift: 4} | pupils)
+        for line, shares in zip(self._rows, (dict.fromkeys((*self.fronts, *self.tops), 1), *rows), strict=True):
+            for view, share in shares.items():
+                for other in self._rows:
+                    other.removeWidget(view)
+                line.addWidget(view, share)
+                view.setMaximumHeight(TALLEST)
                 view.setVisible(view in shown)
 
     def _show_averages(self, averages: Sequence[Projections]) -> list[QWidget]:
         if not averages:
             return []
-        levels, is_flat = (0, averages[-1].bright), len(averages[-1].top) == 1
+        is_flat = len(averages[0].top) == 1
         for front, top, average in zip(self.fronts, self.tops, averages, strict=True):
-            depth, width = average.top.shape
+            (depth, width), levels = average.top.shape, (0, average.bright)
             front.set_gamma(FLAT_GAMMA if is_flat else 1.0)
             front.show_map(average.front, levels=levels)
             top.show_map(average.top[::-1], Geometry((1, 1 / depth, 1 / width)), levels)
@@ -113,14 +116,14 @@ class PhaseErrorPlots(QWidget):
         if (pistons := calibration.pistons) is not None:
             hops = is_random(pistons[:, used])
             phases = np.angle(np.exp(1j * pistons)) if hops else pistons
-            self.pistons.show_series("Pistons (rad) by frame", np.where(used, phases, np.nan), not hops, hops)
+            self.pistons.show_series("Pistons (rad)", np.where(used, phases, np.nan), not hops, hops)
             shown.append(self.pistons)
         if calibration.bend is not None:
-            self.bend.show_series("Bend (steps) by frame", np.where(used, calibration.bend, np.nan)[None])
+            self.bend.show_series("Bend (steps)", np.where(used, calibration.bend, np.nan)[None])
             shown.append(self.bend)
         if calibration.drift is not None:
             axes = " ".join(colored(axis, color) for axis, color in zip("zyx", COLORS, strict=False))
-            self.drift.show_series(f"Drift {axes} (voxels) by look", q * calibration.drift.T, dotted=True)
+            self.drift.show_series(f"Drift {axes} (voxels)", q * calibration.drift.T, dotted=True)
             shown.append(self.drift)
         return shown
 

@@ -25,16 +25,17 @@ FAULTS: dict[Correction, str] = {
     "turbulence": "A phase across the pupil that is new in each look, as from the air. It blurs the picture.",
     "drift": "The scene's movement between looks, along z, y and x.",
 }
+MODES, AS_TICKED = ("auto", "off"), "as ticked"
 FILES = "Apply a file"
 
 
 class CalibrationPage(Page):
     def __init__(self, session: Session, save: Callable[[], None]) -> None:
         super().__init__(session)
-        self.mode = Choice(("auto", "off"), name="calibrate")
+        self.mode = Choice((*MODES, AS_TICKED), name="calibrate")
         self.mode.native.setObjectName("calibrate")
         describe(self.mode.native, Settings.model_fields["calibrate"].description or "")
-        self.mode.changed.connect(lambda value: session.change(calibrate=value))
+        self.mode.changed.connect(self._choose)
         self.save = button(
             "Save the fixed part…", "Save the bend and the aberration, to apply them to other recordings.", save
         )
@@ -45,7 +46,7 @@ class CalibrationPage(Page):
         self.switches = {name: QCheckBox(name.capitalize()) for name in CORRECTIONS}
         self.verdicts = {name: line_label() for name in CORRECTIONS}
         for line, (name, switch) in enumerate(self.switches.items()):
-            switch.clicked.connect(self._choose_ticked)
+            switch.clicked.connect(lambda: self._choose(AS_TICKED))
             for place, widget in enumerate((switch, self.verdicts[name])):
                 describe(widget, FAULTS[name])
                 grid.addWidget(widget, line, place)
@@ -62,7 +63,7 @@ class CalibrationPage(Page):
         session, settings, calibration = self.session, self.session.settings, self.session.calibration
         made_with = session.request.restored.settings if session.request.restored else settings
         with self.mode.changed.blocked():
-            self.mode.value = settings.calibrate
+            self.mode.value = settings.calibrate if settings.calibrate in MODES else AS_TICKED
         self._show_switches(calibration, made_with.q)
         self.summary.setText(self._summary(calibration))
         self.summary.setVisible(bool(self.summary.text()))
@@ -114,5 +115,7 @@ class CalibrationPage(Page):
             return "Calibration is off, so the recording is used as it is."
         return "No phase error was found, so the recording is used as it is."
 
-    def _choose_ticked(self) -> None:
-        self.session.change(calibrate=[name for name, on in self.switches.items() if on.isChecked() and on.isEnabled()])
+    def _choose(self, mode: str) -> None:
+        ticked = [name for name, switch in self.switches.items() if switch.isChecked() and switch.isEnabled()]
+        self.session.change(calibrate=ticked if mode == AS_TICKED else mode)
+        self.refresh()
