@@ -40,7 +40,7 @@ def test_a_run_is_repeated_by_every_way(viewer, user, request, tmp_path, subject
 
     user.choose(dock.saver.menu, "Whole result", tmp_path / "saved.clamp")
     user.open(tmp_path / "saved.clamp")
-    for page in ("Frames", "Pupil", "Instrument", "Focus", "Sweep"):
+    for page in ("Frames", "Pupil", "Instrument", "Focus", "Calibration", "Sweep"):
         dock.show_page(page)
     assert session.setup == result.setup and dock.pupil.edges.native.isHidden() == (subject != "lensless")
     np.testing.assert_array_equal(user.reconstruct().volume, result.volume)

@@ -15,7 +15,7 @@ def test_every_export(user, tmp_path):
     user.settle()
     for kind in EXPORTS:
         user.choose(user.dock.saver.menu, kind, tmp_path / "out")
-    assert {path.suffix for path in tmp_path.iterdir()} == set(OUTPUT_FORMATS) - {".h5"}
+    assert {path.suffix for path in tmp_path.iterdir()} == set(OUTPUT_FORMATS) - {".h5", ".calibration"}
     saved = clamp.load_result(tmp_path / "out.clamp")
     np.testing.assert_array_equal(np.load(tmp_path / "out.npy"), user.session.result.volume)
     np.testing.assert_array_equal(saved.depth_map, user.dock.tuning.maps.depth_view.image.image)

@@ -63,11 +63,12 @@ def test_a_mesh_is_previewed_simulated_as_asked_and_saved(user, simulator, monke
     settle(user, simulator)
     assert np.mean((simulator.preview.image.image > 0) != np.rot90(lying)) < 0.05 < np.mean(lying != np.rot90(lying))
 
-    fill_in(simulator, snr=20, seed=3)
+    fill_in(simulator, snr=20, seed=3, drift=0.5, bend=0)
+    assert simulator.faults.heading.text().endswith("(1)")
     assert not simulator.controls["light"].native.isEnabled()
     user.click(simulator.simulate)
     settle(user, simulator)
-    wanted = simulate(mesh, SimulationOptions(roll=90, snr=20, seed=3, **SMALL))
+    wanted = simulate(mesh, SimulationOptions(roll=90, snr=20, seed=3, drift=0.5, **SMALL))
     np.testing.assert_array_equal(user.session.recording.frames, wanted.frames)
     assert user.dock.title.text() == "<b>part (simulated)" and user.session.measurement is not None
     assert not user.dock.visibleRegion().isEmpty()
@@ -120,6 +121,8 @@ def test_a_simulation_that_is_given_up_opens_nothing(viewer, user, simulator, he
 
 def test_a_sample_brings_its_own_pose_and_reopens_the_main_dock(viewer, user, simulator):
     fill_in(simulator, yaw=77)
+    simulator.scene.setCurrentText("Toy train on a shaky bench (simulated)")
+    assert simulator.controls["vibration"].field.placeholderText() == "the scene's own, 1.5"
     simulator.scene.setCurrentText("Hex nut (simulated)")
     viewer.window.remove_dock_widget(user.dock)
     user.click(simulator.simulate)

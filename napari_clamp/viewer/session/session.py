@@ -92,8 +92,8 @@ class Session(QObject):
 
     @property
     def is_uncorrected(self) -> bool:
-        """Whether Stop broke into the calibration."""
-        return self._lacks_calibration and not self.request.calibrating
+        """Whether Stop, or a file that then failed to open, broke into the calibration."""
+        return self._lacks_calibration and not self.request.calibrating and self.opening is None
 
     @property
     def _lacks_calibration(self) -> bool:
