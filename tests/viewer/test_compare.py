@@ -180,10 +180,11 @@ def test_a_failure_costs_no_other_run_and_only_what_would_differ_is_made_again(u
     assert gridless.state.runs[2] is l21 and "1 kept" in gridless.dock.progress.format()
     assert gridless.state.runs[1].result.settings.strength == 0.5 != tv.result.settings.strength
 
-    user.session.change(skip_looks=(0,))
-    gridless.start("clamp-paper-l21")
-    assert "still preparing" in gridless.dock.error.text
-    user.settle()
+    for change in ({"calibrate": "drift"}, {"calibrate": "off", "skip_looks": (0,)}):
+        user.session.change(**change)
+        gridless.start("clamp-paper-l21")
+        assert "still preparing" in gridless.dock.error.text
+        user.settle()
     gridless.run("clamp-paper-l21")
     assert not np.array_equal(gridless.state.runs[0].result.volume, l21.result.volume)
 
