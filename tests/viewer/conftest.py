@@ -138,7 +138,13 @@ def small_samples(monkeypatch):
 
 
 @pytest.fixture
-def user(dock, qtbot, recording, monkeypatch):
+def user(window, request):
+    """The dock is in napari's window only for a test that asks for `viewer` too, as that doubles the cost."""
+    return request.getfixturevalue("docked_user" if "viewer" in request.fixturenames else "lone_user")
+
+
+@pytest.fixture
+def docked_user(dock, qtbot, recording, monkeypatch):
     """Software OpenGL pays by the pixel, so the canvas is kept low. Redraws are not spaced out by what they cost."""
     monkeypatch.setattr("napari_clamp.viewer.canvas.layers.DRAWING_SHARE", 1000)
     canvas = dock.window().findChild(QOpenGLWidget)

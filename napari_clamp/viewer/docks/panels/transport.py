@@ -67,7 +67,7 @@ def status(session: Session) -> str:
             return "Applying the instrument…"
         return "Focusing the hologram…" if session.is_lensless else "Demodulating…"
     if session.is_calibrating and snapshot.speckle is not None and snapshot.calibration is not None:
-        return f"{snapshot.calibration.activity or 'Calibrating'}…"
+        return ": ".join(filter(None, ("Calibrating", snapshot.calibration.activity))) + "…"
     if snapshot.speckle is None or phase is Phase.PREPARING:
         return "Forming the speckle average…"
     if session.is_uncorrected:
