@@ -53,6 +53,17 @@ def rows(calibration: Calibration, q: float) -> list[Row]:
     return [Row(name, status, *sizes[name]) for name, status in calibration.findings]
 
 
+def notes(calibration: Calibration) -> list[str]:
+    """What was corrected, in a sentence, and what that leaves unknown."""
+    done = [f"{row.name} ({row.amount})" for row in rows(calibration, q=1) if row.status == "applied"]
+    if not done:
+        return []
+    said = [f"Self-calibration corrected {', '.join(done)}.".replace("voxels", "cells")]
+    if calibration.pistons is not None and is_random(calibration.pistons[:, calibration.used_frames]):
+        said.append("The phase is random from frame to frame, so only differences in depth are known.")
+    return said
+
+
 def is_random(pistons: np.ndarray) -> bool:
     """Whether (look, frame) phases jump about from frame to frame, as a stepped laser's do."""
     steps = np.exp(1j * np.diff(pistons))

@@ -10,7 +10,7 @@ from napari_clamp.message import Message, Setting
 from napari_clamp.model import Focus, Measurement
 from napari_clamp.optics import focus
 from napari_clamp.optics.depth import centring_shift, move_away
-from napari_clamp.optics.disk import twin
+from napari_clamp.optics.disk import flipped, twin
 from napari_clamp.optics.frames import Frames
 from napari_clamp.optics.holograms import from_holograms
 from napari_clamp.optics.lensless import from_lensless
@@ -51,7 +51,7 @@ def as_measurement(data: Sideband, frames: Frames, settings: Settings) -> Measur
     in_focus = Focus(focus.brightest_slices(samples), *data.places, data.curvature, data.focus_unit)
     samples = _in_chirp_order(samples, data.used)
     if settings.other_sideband:
-        samples, aperture = _flipped(samples).conj(), _flipped(aperture)
+        samples, aperture = flipped(samples).conj(), flipped(aperture)
         pupil = pupil if frames.is_complex else twin(pupil)
     shift = centring_shift(samples, aperture, data.used) if settings.center_depth else 0
     move_away(samples, shift)
@@ -123,8 +123,3 @@ def _in_chirp_order(samples: np.ndarray, used: np.ndarray) -> np.ndarray:
     spread = np.zeros((len(samples), len(used), *samples.shape[2:]), samples.dtype)
     spread[:, used] = samples
     return spread
-
-
-def _flipped(values: np.ndarray) -> np.ndarray:
-    """Turned half a circle about [ny // 2, nx // 2]."""
-    return np.roll(values[..., ::-1, ::-1], [1 - size % 2 for size in values.shape[-2:]], axis=(-2, -1))

@@ -103,3 +103,8 @@ def _span(centre: float, occupied: np.ndarray) -> np.ndarray:
     reach = np.abs((np.flatnonzero(occupied) - middle + size // 2) % size - size // 2).max(initial=0)
     length = min(2 * int(reach) + 1, size)
     return (middle + np.arange(length) - length // 2) % size
+
+
+def flipped(values: np.ndarray) -> np.ndarray:
+    """Turned half a circle about [ny // 2, nx // 2]."""
+    return np.roll(values[..., ::-1, ::-1], [1 - size % 2 for size in values.shape[-2:]], axis=(-2, -1))

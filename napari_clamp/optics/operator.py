@@ -24,6 +24,13 @@ def along_depth(matrix: Tensor, stack: Tensor) -> Tensor:
     return (matrix @ stack.flatten(-2)).unflatten(-1, stack.shape[-2:])
 
 
+def to_depth(samples: Tensor, size: int, bend: np.ndarray) -> Tensor:
+    """The pupil at each of `size` depths."""
+    if bend.any():
+        return along_depth(depth_rows(np.arange(size), size, bend).to(samples.device), samples)
+    return torch.fft.ifft(samples, size, -3, "ortho")
+
+
 class LidarOperator:
     """Maps a (..., z, y, x) field to the (..., frame, y, x) window that the aperture passes.
 

@@ -49,6 +49,7 @@ def _split(measurement: Measurement, count: int) -> Measurement:
         field_of_view=field_of_view(measurement),
         setup=measurement.setup._replace(pupil_shape="rectangle", subapertures=count),
         notes=notes,
+        undivided=measurement,
     )
 
 

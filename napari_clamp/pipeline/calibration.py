@@ -1,13 +1,28 @@
 """Self-calibration as a step of a run: from a Measurement to one with its phase errors taken out."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
 
-from napari_clamp.config.corrections import CORRECTIONS
+import numpy as np
+
+from napari_clamp import files
+from napari_clamp.calibration import report
+from napari_clamp.calibration.correction import aberration_for, corrected
+from napari_clamp.config.corrections import CORRECTIONS, forced_by
 from napari_clamp.config.settings import Settings
+from napari_clamp.errors import InputError, InterruptedRunError
+from napari_clamp.message import Message, Setting
 from napari_clamp.model import Calibration, Finding, Measurement
+from napari_clamp.optics import subapertures, volume_shape
+
+if TYPE_CHECKING:
+    from napari_clamp.calibration.phase.errors import PhaseErrors
 
 Report = Callable[[str, float], None]  # what is being done, and the share that is done
+CENTRED = "The scene was centred in depth, since a bent chirp cannot be modelled for one that wraps round."
 
 
 def calibrated(
@@ -19,5 +34,92 @@ def calibrated(
     """Follow every setting of the stage "calibrate". One that is already calibrated comes back as it is."""
     if measurement.calibration is not None:
         return measurement
-    findings = tuple(Finding(name, "off") for name in CORRECTIONS)
-    return replace(measurement, calibration=Calibration(findings, measurement.aperture, measurement.used_frames))
+    whole, began = measurement.undivided or measurement, time.perf_counter()
+    bend, lens = _given(whole, settings)
+    if settings.calibrate == "off" and bend is None and lens is None:
+        findings = tuple(Finding(name, "off") for name in CORRECTIONS)
+        return replace(measurement, calibration=Calibration(findings, whole.aperture, whole.used_frames))
+    errors, notes = _estimated(whole, settings, bend, lens, partial(_raise_if, should_stop), report)
+    calibration, centring = _to_apply(errors, settings)
+    samples = corrected(whole.samples, calibration, centring)
+    if whole is not measurement:
+        samples = subapertures.as_looks(replace(whole, samples=samples), measurement.setup.subapertures).samples
+    notes += _notes(calibration, errors, settings, centring)
+    return replace(
+        measurement,
+        samples=samples,
+        depth_shift=measurement.depth_shift + centring,
+        notes=tuple(dict.fromkeys((*measurement.notes, *notes))),
+        calibration=replace(calibration, other_sideband=settings.other_sideband, seconds=time.perf_counter() - began),
+        undivided=None,
+    )
+
+
+def _given(measurement: Measurement, settings: Settings) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """The bend and the aberration in the user's files."""
+    frames, bend, lens = len(measurement.used_frames), None, None
+    if settings.fixed_calibration is not None:
+        saved = files.load_calibration(settings.fixed_calibration)
+        bend, lens = saved.bend, aberration_for(saved, measurement.aperture, settings.other_sideband)
+        if bend is not None and len(bend) != frames and settings.frequencies is None:
+            raise InputError(
+                f"{settings.fixed_calibration}: holds the bend of a chirp of {len(bend)} frames, and "
+                f"{measurement.name} has {frames}. Give a calibration that was made with the same chirp."
+            )
+    if settings.frequencies is not None:
+        bend = files.load_frequencies(settings.frequencies, frames)
+    return bend, lens
+
+
+def _estimated(
+    measurement: Measurement,
+    settings: Settings,
+    bend: np.ndarray | None,
+    lens: np.ndarray | None,
+    checkpoint: Callable[[], None],
+    report: Report,
+) -> tuple["PhaseErrors", list[str]]:
+    """On the chosen device or, if that is too small, on the CPU."""
+    from napari_clamp.calibration.phase.errors import PhaseErrors
+    from napari_clamp.calibration.phase.estimate import estimate
+    from napari_clamp.pipeline.out_of_memory import cpu_instead, unless_full
+    from napari_clamp.resources import devices
+
+    def on(device: devices.Device) -> PhaseErrors:
+        errors = PhaseErrors(measurement, device.torch, forced_by(settings.calibrate), checkpoint)
+        errors.start_from(bend, lens)
+        # A focus that the user chose, or had searched for, is not an aberration.
+        holds_focus = bool(settings.refocus) or measurement.setup.object_box is not None
+        estimate(errors, measurement.focus if holds_focus else None, settings.center_depth, report)
+        return errors
+
+    device = first = devices.choose_device(settings.device)
+    while (errors := unless_full(partial(on, device))) is None:
+        devices.release(device.torch)
+        device = cpu_instead(device, volume_shape(measurement, 1))
+    return errors, [] if device is first else [f"{first.name} ran out of memory, so the calibration ran on the CPU."]
+
+
+def _to_apply(errors: "PhaseErrors", settings: Settings) -> tuple[Calibration, int]:
+    """The calibration, and by how many cells to move the scene away."""
+    from napari_clamp.calibration.phase.attribution import attribute
+
+    calibration = attribute(errors, CORRECTIONS if settings.calibrate == "auto" else errors.forced)
+    has_moved = calibration.pistons is not None or calibration.drift is not None
+    centres = calibration.bend is not None or (has_moved and settings.center_depth)
+    return calibration, errors.centring if centres else 0
+
+
+def _notes(calibration: Calibration, errors: "PhaseErrors", settings: Settings, centring: int) -> list[str]:
+    notes = report.notes(calibration) + list(errors.doubts.values())
+    if centring and not settings.center_depth:
+        notes.append(CENTRED)
+    if unmended := [name for name, status in calibration.findings if status == "unmended"]:
+        seen = f"The data shows {' and '.join(unmended)}, which will blur the image. To correct that too, set "
+        notes.append(Message(seen, Setting("calibrate", "auto"), "."))
+    return notes
+
+
+def _raise_if(should_stop: Callable[[], bool]) -> None:
+    if should_stop():
+        raise InterruptedRunError("The calibration was stopped.")

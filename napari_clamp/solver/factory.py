@@ -51,7 +51,7 @@ def pose_problem(
     )
     aperture = measurement.used_frames[:, None, None] & measurement.aperture[rows, columns]
     samples = measurement.samples[..., rows, columns]
-    bend = measurement.calibration and measurement.calibration.bend
+    bend = measurement.calibration.bend if measurement.calibration else None
     amplitude = max(float(abs(samples.real).mean(dtype=np.float64)), measurement.noise_variance**0.5)
     problem = Problem.create(
         torch.from_numpy((samples / amplitude).astype(np.complex64, copy=False)).to(device),

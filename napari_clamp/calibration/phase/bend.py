@@ -3,9 +3,9 @@
 import copy
 
 import numpy as np
-import torch
 
-from napari_clamp.calibration.phase.sharpness import Columns, Slope, phasor
+from napari_clamp.calibration.phase.columns import Columns
+from napari_clamp.calibration.phase.sharpness import Slope, on_device, phasor
 
 PLAINEST = 0.5  # the share of the columns that is used; a second return in one pulls on the bend
 LEAST_SPREAD = 0.7  # cells rms. A thinner scene cannot show a bend, nor does one blur it
@@ -27,7 +27,7 @@ class BendCost:
         least = LEAST_SPREAD / pistons.shape[1]
         self.is_deep, self.radians_per_step = spread > least, 2 * np.pi * max(spread, least)
         levers = -2 * np.pi * (depths - self.middle) / self.radians_per_step
-        self._levers = torch.from_numpy(levers.astype(np.float32)).to(columns.fields[0].device)[..., None]
+        self._levers = on_device(levers[..., None], columns.device)
 
     def changes(self, phase: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What this phase adds to the pistons, and to the bend."""
@@ -35,18 +35,18 @@ class BendCost:
         return 2 * np.pi * self.middle * bend, bend
 
     def __call__(self, phase: np.ndarray) -> Slope:
-        return self._bent(phase)(self.pistons, lambda look: self._levers[look])
+        return self.with_chance(phase)[0]
 
     def costs(self, phase: np.ndarray) -> np.ndarray:
         return self._bent(phase).costs(self.pistons)
 
-    def chance(self, phase: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        signs = self.columns.signs(rng)
-        return self._bent(phase)(self.pistons, lambda look: self._levers[look] * signs(look)).gradient
+    def with_chance(self, phase: np.ndarray) -> tuple[Slope, np.ndarray]:
+        return self._bent(phase).with_chance(self.pistons, self._levers)
 
     def _bent(self, phase: np.ndarray) -> Columns:
         if not phase.any():
             return self.columns
-        bent, turn = copy.copy(self.columns), torch.from_numpy(-phase[0].astype(np.float32)).to(self._levers.device)
-        bent.fields = [field * phasor(lever * turn) for field, lever in zip(bent.fields, self._levers, strict=True)]
+        bent, device = copy.copy(self.columns), self.columns.device
+        angles = self._levers * on_device(-phase[0], device)
+        bent.fields = [field * phasor(angle, device) for field, angle in zip(bent.fields, angles, strict=True)]
         return bent

@@ -3,10 +3,10 @@
 import numpy as np
 
 from napari_clamp.calibration.phase.bend import BendCost
+from napari_clamp.calibration.phase.columns import Columns
 from napari_clamp.calibration.phase.errors import PhaseErrors
 from napari_clamp.calibration.phase.fitting import fit
 from napari_clamp.calibration.phase.modes import Modes
-from napari_clamp.calibration.phase.sharpness import Columns
 from napari_clamp.calibration.phase.shear import shear_pistons
 from napari_clamp.calibration.phase.significance import ScoreTest
 
@@ -21,7 +21,7 @@ def fit_pistons(errors: PhaseErrors) -> Columns | None:
     if errors.chirp.mask.sum() < FEWEST_FRAMES:
         errors.untestable |= {"pistons", "bend"}
         return None
-    columns = Columns(errors.corrected(along=False), errors.bend, errors.checkpoint)
+    columns = Columns(errors)
     # A measured bend still has a phase that depends on the range.
     if "pistons" in errors.found or errors.takes("pistons", _start(errors, columns)) or "bend" in errors.given:
         _descend(errors, columns, shared=False, evaluations=10)
@@ -53,11 +53,13 @@ def fit_bend(errors: PhaseErrors, columns: Columns) -> None:
 def _start(errors: PhaseErrors, columns: Columns) -> bool:
     """Whether there are pistons. If so, each look starts from the shear's guess where that is sharper."""
     test, bands = ScoreTest(columns, errors.along), (SLOW, (0, errors.frames))
-    guess = errors.chirp.shaped(shear_pistons(columns, errors.chirp.mask))
+    guess = errors.chirp.shaped(shear_pistons(columns, errors.chirp.mask)) + errors.along
     gains = test.slope.costs - columns.costs(guess)
     is_seen = (
-        gains.mean() > CLEAR_GAIN * errors.frames and errors.chirp.rms(guess[gains > 0]) > 0.5
-    ) or test.sees_own(errors.chirp, *bands) or test.sees_shared(errors.chirp, *bands)
+        (gains.mean() > CLEAR_GAIN * errors.frames and errors.chirp.rms(guess[gains > 0]) > 0.5)
+        or test.sees_own(errors.chirp, *bands)
+        or test.sees_shared(errors.chirp, *bands)
+    )
     if is_seen:
         errors.along = np.where(gains[:, None] > 0, guess, errors.along)
     return is_seen

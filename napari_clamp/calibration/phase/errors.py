@@ -26,7 +26,10 @@ class PhaseErrors:
         self.samples = measurement.samples
         self.looks, self.frames = self.samples.shape[:2]
         self.unit = max(float(abs(self.samples[..., ::2, :].real).mean(dtype=np.float64)), 1e-30)
-        self._on_device = [torch.from_numpy((look / self.unit).astype(np.complex64)).to(device) for look in self.samples]
+        self._on_device = [
+            torch.from_numpy((look / self.unit).astype(np.complex64)).to(device) for look in self.samples
+        ]
+        self.noise = measurement.noise_variance / self.unit**2
         self.chirp, self.pupil = Support(measurement.used_frames), Support(measurement.aperture)
         self.along, self.bend = np.zeros((self.looks, self.frames)), np.zeros(self.frames)
         self.lens, self.air = np.zeros((2, self.looks, *measurement.aperture.shape))
@@ -36,6 +39,16 @@ class PhaseErrors:
         self.given: set[Correction] = set()
         self.untestable: set[Correction] = set()
         self.doubts: dict[Correction, str] = {}  # what is seen and cannot be mended
+
+    def start_from(self, bend: np.ndarray | None, aberration: np.ndarray | None) -> None:
+        """Take these as they are."""
+        if bend is not None:
+            self.bend = bend.astype(float)
+            self.along += np.pi * self.bend  # so that it turns the phase about mid-depth
+            self.given.add("bend")
+        if aberration is not None:
+            self.lens += aberration
+            self.given.add("aberration")
 
     def takes(self, name: Correction, is_seen: bool) -> bool:
         """Whether to fit this error, which from then on counts as found."""
@@ -49,7 +62,7 @@ class PhaseErrors:
         screens = across * (self.lens + self.air) + self.tilts(self.shifts[:, 1:])
         for look, piston, screen in zip(self._on_device, pistons, screens, strict=True):
             self.checkpoint()
-            look = look * phasor(-piston, self.device)[:, None, None] if piston.any() else look  # noqa: PLW2901
+            look = look * phasor(-piston, self.device)[:, None, None] if piston.any() else look
             yield look * phasor(-screen, self.device) if screen.any() else look
 
     def depth_ramps(self, cells: np.ndarray) -> np.ndarray:

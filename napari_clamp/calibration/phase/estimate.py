@@ -6,20 +6,20 @@ import numpy as np
 
 from napari_clamp.calibration.phase.chirp import fit_bend, fit_pistons
 from napari_clamp.calibration.phase.errors import PhaseErrors
-from napari_clamp.calibration.phase.modes import Support
 from napari_clamp.calibration.phase.registration import Registration
 from napari_clamp.calibration.phase.screens import Screens
+from napari_clamp.model import Focus
 
 LEAST_DRIFT = 0.05  # cells rms
 Report = Callable[[str, float], None]  # what is being done, and the share that is done
 
 
-def estimate(errors: PhaseErrors, lens_support: Support, is_centred: bool, report: Report) -> None:
+def estimate(errors: PhaseErrors, held_focus: Focus | None, is_centred: bool, report: Report) -> None:
     """Pistons come first, as they need no sharp image across, and each later step needs a sharp one in depth."""
     report("pistons", 0.0)
     columns = fit_pistons(errors)
     report("pupil phase", 0.1)
-    screens = Screens(errors, lens_support)
+    screens = Screens(errors, held_focus)
     screens.fit()
     report("drift", 0.45)
     register(errors)

@@ -16,8 +16,10 @@ class Support:
 
     def __init__(self, mask: np.ndarray, also_plain: Sequence[np.ndarray] = ()) -> None:
         self.mask = mask
-        places = np.indices(mask.shape)
-        self.ramps = np.array([(axis - axis[mask].mean()) / size for axis, size in zip(places, mask.shape, strict=True)])
+        places: np.ndarray = np.indices(mask.shape)
+        self.ramps = np.array(
+            [(axis - axis[mask].mean()) / size for axis, size in zip(places, mask.shape, strict=True)]
+        )
         self._plain = np.array([mask, *self.ramps, *also_plain]).reshape(-1, mask.size) * mask.ravel()
         self._inverse = np.linalg.pinv(self._plain)
 

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from napari_clamp.calibration.phase.sharpness import Checkpoint, phasor, to_depth
+from napari_clamp.calibration.phase.sharpness import Checkpoint, on_device, phasor
 from napari_clamp.optics.grid import fast_size
-from napari_clamp.optics.operator import power
+from napari_clamp.optics.operator import power, to_depth
 
 PADDING = 1.5
 MOST_SAMPLES = 128  # a side. The middle of a larger pupil places the scene well enough
@@ -28,7 +28,7 @@ class Registration:
             rows, columns = (slice(max(size - MOST_SAMPLES, 0) // 2, (size + MOST_SAMPLES) // 2) for size in cells[1:])
             middle = look[:, rows, columns]
             self.shape = tuple(size if size == 1 else fast_size(PADDING * size) for size in middle.shape)
-            intensity = power(torch.fft.ifft2(to_depth(middle, bend, self.shape[0]), self.shape[1:]))
+            intensity = power(torch.fft.ifft2(to_depth(middle, self.shape[0], bend), self.shape[1:]))
             # Noise is flattened, and a glint does not outweigh the rest.
             amplitude = intensity.div_(intensity.mean().clamp(min=1e-30)).add_(1).log_()
             self.spectra.append(torch.fft.rfftn(amplitude.sub_(amplitude.mean())))
@@ -63,7 +63,9 @@ class Registration:
         match = torch.fft.irfftn(spectrum * reference.conj(), self.shape)
         near = np.array([int(match[:, 0, 0].argmax()), 0, 0])
         best = np.array(np.unravel_index(int(match.argmax()), self.shape)) if across else near
-        near, best = ((place + np.array(self.shape) // 2) % self.shape - np.array(self.shape) // 2 for place in (near, best))
+        near, best = (
+            (place + np.array(self.shape) // 2) % self.shape - np.array(self.shape) // 2 for place in (near, best)
+        )
         return best if abs(best[1:]).max() <= 1 or self._gain(spectrum, reference, best, near) > FAR else near
 
     def _refined(self, cross: Tensor, shift: np.ndarray, across: bool) -> np.ndarray:
@@ -75,8 +77,8 @@ class Registration:
             moments = cross
             for frequencies, at in zip(self.frequencies[::-1], shift[::-1], strict=True):
                 turn = 2j * np.pi * frequencies[:, None]
-                matrix = torch.from_numpy((turn ** np.arange(3) * np.exp(turn * at)).astype(np.complex64))
-                moments = (moments @ matrix.to(cross.device)).movedim(2, 0)
+                matrix = on_device(turn ** np.arange(3) * np.exp(turn * at), cross.device)
+                moments = (moments @ matrix).movedim(2, 0)
             derivatives = moments.real.cpu().numpy().astype(float)
             gradient = derivatives[tuple(free.T)]
             curvatures, axes = np.linalg.eigh(-derivatives[tuple((free[:, None] + free).T)])
@@ -89,7 +91,9 @@ class Registration:
         look = torch.fft.irfftn(spectrum, self.shape)
         change = torch.fft.irfftn(self._moved(reference, -shift) - self._moved(reference, -other), self.shape)
         # Speckle spreads the logarithm by about 1 where there is light, and a cell's voxels share theirs.
-        variance = (change.square() * (look - look.min()).clamp(max=1).square()).sum() * PADDING ** (3 - self.shape.count(1))
+        variance = (change.square() * (look - look.min()).clamp(max=1).square()).sum() * PADDING ** (
+            3 - self.shape.count(1)
+        )
         return float((look * change).sum()) / math.sqrt(float(variance) + 1e-20)
 
     def _moved(self, spectrum: Tensor, shift: np.ndarray) -> Tensor:

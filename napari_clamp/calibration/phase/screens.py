@@ -5,9 +5,10 @@ import numpy as np
 from napari_clamp.calibration.phase.errors import PhaseErrors
 from napari_clamp.calibration.phase.fitting import fit
 from napari_clamp.calibration.phase.modes import MARGIN, Modes, Support
-from napari_clamp.calibration.phase.sharpness import Slices
 from napari_clamp.calibration.phase.significance import ScoreTest
+from napari_clamp.calibration.phase.slices import Slices
 from napari_clamp.calibration.report import NOLL
+from napari_clamp.model import Focus
 
 BANDS = ((0, 2), (2, 5), (5, 10), (10, 20))  # cycles across the pupil. Each is fitted only if it is seen
 COARSE = BANDS[:2]
@@ -18,9 +19,10 @@ EVALUATIONS = 10
 
 
 class Screens:
-    """Fits from coarse to fine. `lens_support` may keep a shape, such as the focus, out of the aberration."""
+    """Fits from coarse to fine. The aberration leaves a `held_focus` as it is."""
 
-    def __init__(self, errors: PhaseErrors, lens_support: Support) -> None:
+    def __init__(self, errors: PhaseErrors, held_focus: Focus | None) -> None:
+        lens_support = Support(errors.pupil.mask, [held_focus.v**2 + held_focus.u**2]) if held_focus else errors.pupil
         self.errors = errors
         self.lens, self.air = _Ladder(lens_support, shared=True), _Ladder(errors.pupil, shared=False)
 
@@ -30,7 +32,7 @@ class Screens:
         if not _can_tell(errors):
             errors.untestable |= {"aberration", "turbulence"}
             return
-        slices = Slices(errors.corrected(across=False), errors.bend, False, errors.checkpoint)
+        slices = Slices(errors, together=False)
         test = ScoreTest(slices, errors.lens)
         differs = test.sees_own(errors.pupil, *COARSE)
         is_shared = not differs or test.is_mostly_shared(errors.pupil, BANDS[0])
@@ -38,18 +40,18 @@ class Screens:
         if "aberration" in errors.given:
             errors.doubts |= {"aberration": "The data shows another aberration than the saved one."} if is_seen else {}
         elif errors.takes("aberration", is_seen):
-            errors.lens, test = self.lens.climb(slices, errors.air, len(BANDS))
-            differs = test.sees_own(errors.pupil, *COARSE)
+            errors.lens = self.lens.climb(slices, errors.air, len(BANDS))
+            differs = errors.looks > 1 and ScoreTest(slices, errors.lens).sees_own(errors.pupil, *COARSE)
         if errors.looks == 1:
             errors.untestable.add("turbulence")
         elif errors.takes("turbulence", differs):
-            errors.air, _ = self.air.climb(slices, errors.lens, len(COARSE))
+            errors.air = self.air.climb(slices, errors.lens, len(COARSE))
 
     def polish(self) -> None:
         """The turbulence's finer bands, by the sharpness of the registered looks together."""
         errors = self.errors
-        slices = Slices(errors.corrected(across=False), errors.bend, True, errors.checkpoint)
-        errors.air, _ = self.air.climb(slices, errors.lens, len(BANDS))
+        slices = Slices(errors, together=True)
+        errors.air = self.air.climb(slices, errors.lens, len(BANDS))
 
 
 class _Ladder:
@@ -60,26 +62,24 @@ class _Ladder:
         self.bands, self.variance = 0, FIRST_VARIANCE
         self.coefficients: np.ndarray | None = None
 
-    def climb(self, slices: Slices, base: np.ndarray, most: int) -> tuple[np.ndarray, ScoreTest | None]:
-        """Add a band and fit, and again while the next one is seen. Returns the phase, and the last test."""
+    def climb(self, slices: Slices, base: np.ndarray, most: int) -> np.ndarray:
+        """Add a band and fit, and again while the next one is seen. Returns the phase to add to `base`."""
         while True:
             self.bands += 1
             modes = Modes(self.support, len(base), BANDS[self.bands - 1][1], self.shared)
             # Of a cosine's amplitude, over a quarter of the plane, with a mean square of a quarter.
             density = 0.023 * self.variance / NOLL * np.maximum(modes.cycles, 0.3) ** (-11 / 3)
-            stiffness = TAU * modes.weights**2 / (16 * density / (2 * MARGIN) ** 2)
+            stiffness = modes.weights**2 / (16 * density / (2 * MARGIN) ** 2)
             first_step = 0.5 if self.coefficients is None else 0.1
             self.coefficients = fit(slices, modes, base, EVALUATIONS, self.coefficients, stiffness, first_step)
             phase = modes.phase(self.coefficients)
             self.variance = self.support.rms(phase) ** 2 + 0.02
-            if self.bands == most and not self.shared:
-                return phase, None
+            if self.bands == most:
+                return phase
             test = ScoreTest(slices, base + phase)
-            sees = test.sees_shared if self.shared else test.sees_own
-            if self.bands == most or not sees(self.support, BANDS[self.bands]):
-                return phase, test
+            if not (test.sees_shared if self.shared else test.sees_own)(self.support, BANDS[self.bands]):
+                return phase
 
-TAU=1
 
 def _can_tell(errors: PhaseErrors) -> bool:
     """Rough surfaces and points light the pupil evenly. A smooth object does not, and the cost would focus it."""

@@ -3,7 +3,8 @@
 import numpy as np
 import torch
 
-from napari_clamp.calibration.phase.sharpness import Columns, phasor
+from napari_clamp.calibration.phase.columns import Columns
+from napari_clamp.calibration.phase.sharpness import on_device, phasor
 from napari_clamp.optics.operator import power
 
 ROUNDS = 4
@@ -23,7 +24,7 @@ def shear_pistons(columns: Columns, used: np.ndarray) -> np.ndarray:
         field = field[:, torch.from_numpy(places).to(field.device)]
         products = field[:, 1:] * field[:, :-1].conj()
         products = products / power(field).mean(1, keepdim=True).sqrt().clamp(min=1e-15)  # a glint is one pixel
-        adjacent = products * torch.from_numpy((gaps == gaps.min()).astype(np.float32)).to(field.device)
+        adjacent = products * on_device(gaps == gaps.min(), field.device)
         steps = adjacent[power(adjacent).sum(1).argmax()]
         for _ in range(ROUNDS):
             depths = adjacent @ phasor(-_angles(steps), field.device)

@@ -13,7 +13,6 @@ LEAST_RATIO = 1.5  # of power to chance's. Under it, a fit would be mostly noise
 LEAST = 0.04  # rad rms that are worth correcting
 # An odd phase moves a return's sidelobes to one side, so the cost asks for a little wherever returns lie close.
 LEAST_ODD = 0.1
-DRAWN_LOOKS = 5  # chance is drawn until it covers this many
 Band = tuple[float, float]  # cycles over the support, from above the first up to the second
 
 
@@ -21,13 +20,13 @@ class Ratio(NamedTuple):
     """A mean square over another, and how many independent values each is the mean of."""
 
     value: float
-    count: float
+    terms: float
     drawn: float
 
     @property
     def is_beyond_chance(self) -> bool:
         """An F test, by Paulson's normal approximation."""
-        ours, theirs, root = 2 / (9 * self.count), 2 / (9 * self.drawn), self.value ** (1 / 3)
+        ours, theirs, root = 2 / (9 * self.terms), 2 / (9 * self.drawn), self.value ** (1 / 3)
         deviations = ((1 - theirs) * root - (1 - ours)) / math.sqrt(theirs * root**2 + ours)
         return self.value > LEAST_RATIO and deviations > DEVIATIONS
 
@@ -37,11 +36,12 @@ class ScoreTest:
 
     def __init__(self, cost: Cost, phase: np.ndarray) -> None:
         self.cost, self.phase, self.looks = cost, phase, len(phase)
-        self.slope, rng = cost(phase), np.random.default_rng(0)
-        draws = np.array([cost.chance(phase, rng) for _ in range(math.ceil(DRAWN_LOOKS / self.looks))])
+        self.slope, draws = cost.with_chance(phase)
         self.chance = draws.reshape(-1, *phase.shape[1:])
         # Looks with the same speckle agree by chance. This is 1 if none do, and their number if all do.
-        self.alike = max(self.looks * np.square(draws.mean(axis=1)).mean() / (np.square(draws).mean() + 1e-30), 1)
+        drawn = draws.shape[1]
+        agreement = drawn * np.square(draws.mean(axis=1)).mean() / (np.square(draws).mean() + 1e-30)
+        self.alike = 1 + max(agreement - 1, 0) * (self.looks - 1) / max(drawn - 1, 1)
 
     def sees_shared(self, support: Support, *bands: Band) -> bool:
         """Whether all the looks have one error."""
@@ -58,9 +58,11 @@ class ScoreTest:
     def is_mostly_shared(self, support: Support, band: Band) -> bool:
         """Whether the looks' mean error is more than the mean of their own ones."""
         shared, own = (self._part(support, band, part)[0] for part in (True, False))
-        return Ratio(shared.value / (own.value + 1e-30), shared.count, own.count).is_beyond_chance
+        return Ratio(shared.value / (own.value + 1e-30), shared.terms, own.terms).is_beyond_chance
 
-    def _sees(self, support: Support, band: Band, shared: bool, parity: int | None = None, least: float = LEAST) -> bool:
+    def _sees(
+        self, support: Support, band: Band, shared: bool, parity: int | None = None, least: float = LEAST
+    ) -> bool:
         ratio, downhill = self._part(support, band, shared, parity)
         if not ratio.is_beyond_chance:
             return False
@@ -76,9 +78,11 @@ class ScoreTest:
             chosen &= np.indices(chosen.shape).sum(axis=0) % 2 == parity
         gradient, chance = (modes.gradient(values) * chosen for values in (self.slope.gradient, self.chance))
         mean = gradient.mean(axis=0, keepdims=True)
-        part, spread = (mean, self.alike / self.looks) if shared else (gradient - mean, max(self.looks - self.alike, 0.3))
+        part, spread = (
+            (mean, self.alike / self.looks) if shared else (gradient - mean, max(self.looks - self.alike, 0.3))
+        )
         value = np.square(part).sum() / (spread * np.square(chance).sum() / len(chance) + 1e-30)
         # The cosines overlap, and are not all equally noisy.
         count = max(0.6 * chosen.sum() / MARGIN**chosen.ndim, 1)
         others = 1 if shared else max(self.looks - 1, 1)
-        return Ratio(float(value), count * others, count * len(chance) / self.alike), -modes.phase(part)
+        return Ratio(float(value), count * others, count * max(len(chance) / self.alike, 1)), -modes.phase(part)

@@ -1,0 +1,81 @@
+"""From the phases that sharpen the image to the faults that a bench has, and which of those to take out."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from napari_clamp.calibration.phase.errors import PhaseErrors
+from napari_clamp.calibration.phase.estimate import LEAST_DRIFT
+from napari_clamp.calibration.report import is_random
+from napari_clamp.config.corrections import CORRECTIONS, Correction
+from napari_clamp.model import Calibration, Finding
+
+LEAST_PISTONS = 0.1  # rad rms, beside a bend
+
+
+def attribute(errors: PhaseErrors, allowed: Collection[Correction]) -> Calibration:
+    """Only what is `allowed` or given is applied. Whatever else was found is marked as unmended."""
+    pistons, bend_phase = _beside_bend(errors)
+    air, shifts = errors.air, errors.shifts.copy()
+    lens = errors.lens[0]
+    if "aberration" in errors.found and "turbulence" in errors.found:
+        lens, air = lens + air.mean(axis=0), air - air.mean(axis=0)
+    # Vibration has a ramp, and turbulence a tilt, which nothing tells from drift.
+    has_moved = _is_large(shifts[:, 1:]) and "drift" in allowed
+    if pistons is not None and "pistons" in allowed:
+        is_hopping = is_random(pistons[:, errors.chirp.mask])
+        if is_hopping or not (has_moved or "drift" in errors.forced):
+            pistons, shifts[:, 0] = pistons + errors.depth_ramps(shifts[:, 0]), 0
+        pistons = np.angle(np.exp(1j * pistons)) if is_hopping else pistons
+    if "turbulence" in errors.found and "turbulence" in allowed and "drift" not in allowed:
+        air, shifts[:, 1:] = air + errors.tilts(shifts[:, 1:]) * errors.pupil.mask, 0
+    present = errors.found | errors.given
+    parts: dict[Correction, np.ndarray | None] = {
+        "pistons": pistons,
+        "bend": errors.bend if "bend" in present else None,
+        "aberration": lens if "aberration" in present else None,
+        "turbulence": air if "turbulence" in present else None,
+        "drift": shifts if "drift" in present and (_is_large(shifts) or "drift" in errors.forced) else None,
+    }
+    if parts["drift"] is None and pistons is not None:
+        parts["pistons"] = pistons + errors.depth_ramps(shifts[:, 0])
+    findings = tuple(Finding(name, _status(name, parts[name] is not None, errors, allowed)) for name in CORRECTIONS)
+    applied: dict[str, Any] = {
+        name: part.astype(np.float32)
+        for name, part in parts.items()
+        if part is not None and (name in allowed or name in errors.given)
+    }
+    if "bend" in applied:
+        applied["bend_phase"] = bend_phase.astype(np.float32)
+    elif "pistons" in applied and "bend" in present:  # they can still mend the middle of the depth range
+        applied["pistons"] += bend_phase - np.pi * errors.bend
+    return Calibration(findings, errors.pupil.mask, errors.chirp.mask, **applied)
+
+
+def _beside_bend(errors: PhaseErrors) -> tuple[np.ndarray | None, np.ndarray]:
+    """The pistons, if there are any but the bend's own phase, and that phase."""
+    along, bend, chirp = errors.along, errors.bend, errors.chirp
+    if "bend" not in errors.found | errors.given:
+        return along if "pistons" in errors.found else None, np.zeros_like(bend)
+    if is_random(along[:, chirp.mask]):
+        shared = np.pi * bend
+    elif errors.looks > 1:
+        shared = along.mean(axis=0)
+    else:
+        shared = bend * (along[0] @ bend) / (bend @ bend + 1e-30)
+    if chirp.rms(along - shared) > LEAST_PISTONS or "pistons" in errors.forced:
+        return along - shared, shared
+    return None, along.mean(axis=0)
+
+
+def _is_large(shifts: np.ndarray) -> bool:
+    return bool(np.sqrt(np.mean(shifts**2, axis=0)).max() > LEAST_DRIFT)
+
+
+def _status(name: Correction, is_present: bool, errors: PhaseErrors, allowed: Collection[Correction]) -> Any:
+    if name in errors.given:
+        return "given"
+    if is_present:
+        return "applied" if name in allowed else "unmended"
+    return "off" if name not in allowed else "untestable" if name in errors.untestable else "absent"
