@@ -110,7 +110,7 @@ class CalibrationPage(Page):
         if has_corrections(calibration):
             return ""
         if "unmended" in statuses:
-            return "A phase error was seen, and could not be corrected."
+            return "A phase error was seen, and has not been corrected."
         if statuses == {"off"} or not is_wanted(session.settings):
             return "Calibration is off, so the recording is used as it is."
         return "No phase error was found, so the recording is used as it is."
