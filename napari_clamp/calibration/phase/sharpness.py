@@ -6,6 +6,16 @@ for every pixel, and one across the pupil for every depth, so each needs a trans
 
 import math
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from napari_clamp.optics.operator import power
+
 FLOOR = 0.3  # of the mean intensity
 NOISE_FLOOR = 2.0  # of the noise, on top of that
 LIGHT_KEPT = 0.98
