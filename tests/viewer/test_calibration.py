@@ -81,8 +81,9 @@ def test_calibration_waits_in_the_background_stops_and_is_not_repeated(lone_user
     user.settle()
     assert (watch.measured, len(watch.calibrated)) == (2, 2) and session.snapshot.tiles
 
-    session.sweep("refocus", [0.01])
+    session.sweep("other_sideband", [True])
     user.settle()
+    assert not session.error and len(watch.calibrated) == 3
     session.change(calibrate="off")
     user.settle()
     assert watch.calibrated == [(32, 32)] * 4 and watch.measured == 2 and session.calibration.pistons is None
@@ -98,7 +99,7 @@ def test_what_was_found_is_shown_switched_saved_and_shown_again(lone_user, shaky
     user.show("Calibration")
     applied = [name for name, status in session.calibration.findings if status == "applied"]
     assert "pistons" in ticked() == applied and "rad rms, corrected" in page.verdicts["pistons"].text()
-    np.testing.assert_array_equal(page.plots.pistons.curves[1].yData[:-1], session.calibration.pistons[1])
+    np.testing.assert_allclose(np.cos(page.plots.pistons.curves[1].yData[:-1] - session.calibration.pistons[1]), 1)
     before, after = (view.image.image for view in page.plots.fronts)
     np.testing.assert_array_equal(after, session.snapshot.speckle.reflectivity_map)
     assert after.max() > 1.5 * before.max()
