@@ -195,7 +195,7 @@ class User:
     def load(self, recording=None, **settings):
         from napari_clamp.viewer.session.sources import Source
 
-        self.session.change(**{"prior": "tv", "probes": 2, "iterations": 3} | settings)
+        self.session.change(**{"prior": "tv", "probes": 2, "iterations": 3, "calibrate": "off"} | settings)
         self.session.open(Source.of_recording(replace(recording or self._recording)))
         self.settle()
 

@@ -90,7 +90,7 @@ def test_pause_step_resume_stop_and_reset(user):
 
     session.change(skip_looks=(0,), threshold=0.3)
     user.choose(user.dock.saver.settings_menu, "Reset")
-    assert session.settings == Settings(skip_looks=(0,))
+    assert session.settings == Settings(skip_looks=(0,), calibrate="off")
 
 
 def test_stop_breaks_into_an_iteration(user, monkeypatch):

@@ -46,7 +46,7 @@ class SeriesPlot(Curves):
         self.plot.getAxis("bottom").setTicks(
             [[(0, "0"), ((count - 1) / 2, self._counted), (count - 1, str(count - 1))]]
         )
-        self.plot.setXRange(0, max(count - 1, 1), padding=0.07)
+        self.plot.setXRange(0, max(count - 1, 1), padding=0.1)
         self.plot.enableAutoRange(axis="y")
         self.caption.setText(caption)
 

@@ -158,7 +158,7 @@ class Worker:
                 yield from self._measure(request.recording, request.settings)
                 continue
             if calibrating.is_wanted(request.settings):
-                yield self._snapshot  # the dock must hear that the last calibration has gone
+                yield calibrating.reported(self._snapshot, "", 0)  # the dock must hear that the last one has gone
                 yield calibrating.previewed(self._snapshot, request, self._should_stop)
                 if not request.calibrating:
                     return
