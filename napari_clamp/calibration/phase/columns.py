@@ -1,8 +1,5 @@
 """The cost for errors along the chirp."""
 
-import copy
-import math
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -39,32 +36,14 @@ class Columns(Sharpness):
         (size,) = self.padded
         self.rows = depth_rows(np.arange(size), size, bend).to(self.device) if bend.any() else None
 
-    def with_chance(self, phase: np.ndarray, levers: Tensor | None = None) -> tuple[Slope, np.ndarray]:
-        """An error is the same in every column, so a random sign for each tile cancels it, and leaves the speckle's.
-
-        In the gradient, each column counts by its entry in the (look, pixel, 1) `levers`.
-        """
+    def with_chance(self, phase: np.ndarray) -> tuple[Slope, np.ndarray]:
+        """An error is the same in every column, so a random sign for each tile cancels it, and leaves the speckle's."""
         costs, gradients, draws = [], [], []
         for look, (cost, parts) in enumerate(self.by_group(phase)):
-            parts = parts if levers is None else parts * levers[look]
             costs.append(cost)
             gradients.append(parts.sum(0))
             draws.append(self.signs[self.pixels[look]].T @ parts)
         return Slope(fetched(costs), fetched(gradients)), fetched(draws).swapaxes(0, 1)
-
-    def plainest(self, phase: np.ndarray, share: float) -> tuple["Columns", np.ndarray, np.ndarray]:
-        """This share of the columns, the likeliest to hold one return. Also its depth, from 0 to 1, and its purity."""
-        kept, depths, purities = copy.copy(self), [], []
-        kept.fields, kept.pixels = [], []
-        for look, (_, _, level) in enumerate(self.looks(phase)):
-            peak, depth = (level + level.roll(-1, 1)).max(1)  # whether the return lies on a sample or between two
-            total = level.sum(1) - 0.9 * self.floors[look] * level.shape[1]
-            purity, chosen = ((peak - 2 * self.floors[look]) / total).topk(math.ceil(share * len(level)))
-            kept.fields.append(self.fields[look][chosen])
-            kept.pixels.append(self.pixels[look][chosen])
-            depths.append((depth[chosen] + 0.5) / self.padded[0])
-            purities.append(purity)
-        return kept, fetched(depths), fetched(purities)
 
     def _image(self, corrected: Tensor) -> Tensor:
         return torch.fft.ifft(corrected, self.padded[0], norm="ortho") if self.rows is None else corrected @ self.rows.T
