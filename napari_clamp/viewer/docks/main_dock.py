@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QStackedWidget, QTabWidget, QWidget
 
 from napari_clamp.viewer.canvas.layers import Layers
 from napari_clamp.viewer.docks.opening import COMPARE, PLUGIN, Opener
+from napari_clamp.viewer.docks.panels.calibration_page import CalibrationPage
 from napari_clamp.viewer.docks.panels.focus_page import FocusPage
 from napari_clamp.viewer.docks.panels.frames_page import FramesPage
 from napari_clamp.viewer.docks.panels.instrument_page import InstrumentPage
@@ -28,6 +29,7 @@ WIDTH = 460
 MENU_STYLE = (
     "QPushButton { padding: 4px 16px 4px 8px } ::menu-indicator { subcontrol-position: right center; right: 3px }"
 )
+TAB_STYLE = "QTabBar::tab { padding-left: 3px; padding-right: 3px }"  # so that all fit beside Compare
 WARM_UP_MILLISECONDS = 300  # importing torch slows every thread, so the dock is drawn first
 
 
@@ -45,13 +47,16 @@ class ClampDock(Dock):
 
         self.frames, self.pupil, self.instrument = FramesPage(session), PupilPage(session), InstrumentPage(session)
         self.focus, self.tuning, self.sweep = FocusPage(session), TuningPage(session, self.layers), SweepPage(session)
+        self.calibration = CalibrationPage(session, self.saver.ask_to_save_calibration)
         self.tuning.maps.read_out.connect(self.hint.setText)
         self.tabs = QTabWidget()
+        self.tabs.tabBar().setStyleSheet(TAB_STYLE)
         self._pages = {
             "Frames": self.frames,
             "Pupil": self.pupil,
             "Instrument": self.instrument,
             "Focus": self.focus,
+            "Calibration": self.calibration,
             "Tune": self.tuning,
             "Sweep": self.sweep,
         }
