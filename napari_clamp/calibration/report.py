@@ -59,7 +59,7 @@ def notes(calibration: Calibration) -> list[str]:
     done = [f"{row.name} ({row.amount})" for row in rows(calibration, q=1) if row.status == "applied"]
     if not done:
         return []
-    said = [f"Self-calibration corrected {', '.join(done)}.".replace("voxels", "cells")]
+    said = [f"Self-calibration corrected {', '.join(done)}.".replace("voxels", "resolution cells")]
     pistons = None if calibration.pistons is None else calibration.pistons[:, calibration.used_frames]
     if pistons is not None and is_random(pistons) and _rms(pistons) > RANDOM_SIZE:
         said.append("The phase is random from frame to frame, so only differences in depth are known.")

@@ -24,7 +24,3 @@ def calibrate(measurement: Measurement, settings: Settings, notes: terminal.Note
             bar.show(1, 1, "done")
     notes.add(measurement.notes)
     return measurement
-
-
-def calibrates(settings: Settings) -> bool:
-    return settings.calibrate != "off" or bool(settings.frequencies or settings.fixed_calibration)

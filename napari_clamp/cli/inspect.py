@@ -5,9 +5,9 @@ from typing import Any
 
 from napari_clamp import files
 from napari_clamp.cli import facts, flags, inputs, process, terminal
-from napari_clamp.cli.calibrating import calibrate, calibrates
+from napari_clamp.cli.calibrating import calibrate
 from napari_clamp.cli.parser import Parser
-from napari_clamp.config.settings import Settings, stage_of
+from napari_clamp.config.settings import Settings, calibrates, stage_of
 from napari_clamp.files.calibration_file import CALIBRATION_SUFFIX
 from napari_clamp.model import Measurement, Result
 from napari_clamp.optics import geometry, volume_shape

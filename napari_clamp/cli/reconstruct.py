@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 from napari_clamp import files
 from napari_clamp.analysis import METRICS, score
 from napari_clamp.cli import facts, flags, inputs, process, terminal
-from napari_clamp.cli.calibrating import calibrate, calibrates
+from napari_clamp.cli.calibrating import calibrate
 from napari_clamp.cli.parser import Parser, path
 from napari_clamp.cli.progress import Bar
-from napari_clamp.config.settings import Settings
+from napari_clamp.config.settings import Settings, calibrates
 from napari_clamp.errors import InputError
 from napari_clamp.files.calibration_file import CALIBRATION_SUFFIX
 from napari_clamp.message import Message, Setting

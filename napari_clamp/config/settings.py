@@ -376,6 +376,11 @@ def _resolved(values: dict[str, Any], chosen: Settings) -> ResolvedSettings:
 FILE_SETTINGS = tuple(name for name, field in Settings.model_fields.items() if extra_of(field, "file"))
 
 
+def calibrates(settings: Settings) -> bool:
+    """Whether there is any phase error to look for, or to apply."""
+    return settings.calibrate != "off" or bool(settings.frequencies or settings.fixed_calibration)
+
+
 def stage_of(name: str) -> Stage:
     """What a change of this setting costs."""
     return extra_of(Settings.model_fields[name], "stage")

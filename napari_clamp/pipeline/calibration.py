@@ -12,7 +12,7 @@ from napari_clamp import files
 from napari_clamp.calibration import report
 from napari_clamp.calibration.correction import aberration_for, corrected
 from napari_clamp.config.corrections import CORRECTIONS, forced_by
-from napari_clamp.config.settings import Settings
+from napari_clamp.config.settings import Settings, calibrates
 from napari_clamp.errors import InputError, InterruptedRunError
 from napari_clamp.message import Message, Setting
 from napari_clamp.model import Calibration, Finding, Measurement
@@ -35,10 +35,10 @@ def calibrated(
     if measurement.calibration is not None:
         return measurement
     whole, began = measurement.undivided or measurement, time.perf_counter()
-    bend, lens = _given(whole, settings)
-    if settings.calibrate == "off" and bend is None and lens is None:
+    if not calibrates(settings):
         findings = tuple(Finding(name, "off") for name in CORRECTIONS)
         return replace(measurement, calibration=Calibration(findings, whole.aperture, whole.used_frames))
+    bend, lens = _given(whole, settings)
     errors, notes = _estimated(whole, settings, bend, lens, partial(_raise_if, should_stop), report)
     calibration, centring = _to_apply(errors, settings)
     samples = corrected(whole.samples, calibration, centring)
@@ -116,7 +116,7 @@ def _notes(calibration: Calibration, errors: "PhaseErrors", settings: Settings, 
     if centring and not settings.center_depth:
         notes.append(CENTRED)
     if unmended := [name for name, status in calibration.findings if status == "unmended"]:
-        seen = f"The data shows {' and '.join(unmended)}, which will blur the image. To correct that too, set "
+        seen = f"Seen and left uncorrected, so the image is blurred: {', '.join(unmended)}. To mend that, set "
         notes.append(Message(seen, Setting("calibrate", "auto"), "."))
     return notes
 

@@ -77,10 +77,9 @@ def _calibration(size: int) -> Iterator[Row]:
     from napari_clamp.studies.calibration import FIELD
 
     clean, faulty = sample("train", size=size).frames, sample("train", size=size, looks=3 * LOOKS, **FIELD)
-    runs = [(clean, "--calibrate", "off"), (clean,), (faulty.frames[:LOOKS],)]
-    (off, _), (auto, _), (field, memory) = np.median(
-        [[_whole_process(*run) for run in runs] for _ in range(REPEATS)], 0
-    )
+    runs = [partial(_whole_process, clean, "--calibrate", "off")]
+    runs += [partial(_whole_process, frames) for frames in (clean, faulty.frames[:LOOKS])]
+    (off, _), (auto, _), (field, memory) = np.median([[run() for run in runs] for _ in range(REPEATS)], 0)
     yield "whole process, with calibration off", off, "s", ""
     yield "added by finding nothing", 100 * (auto / off - 1), "%", "at most 15"
     yield "with hops, turbulence and drift, over a clean run", field / auto, "times", "at most 3"

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from napari_clamp.calibration.correction import corrected
-from napari_clamp.calibration.phase.registration import Registration
+from napari_clamp.calibration.phase.registration import FINE, Registration
 from napari_clamp.calibration.report import rows
 from napari_clamp.config.settings import Settings
 from napari_clamp.model import Calibration, Measurement, Recording
@@ -88,7 +88,7 @@ def _in_place_of(mended: Measurement, ideal: Measurement, calibration: Calibrati
     for one, other in zip(map(torch.from_numpy, ideal.samples), map(torch.from_numpy, mended.samples), strict=True):
         if calibration.bend is not None:
             other = torch.fft.fft(to_depth(other, len(other), calibration.bend), dim=0, norm="ortho")
-        shifts.append(np.diff(Registration([one, other], straight, lambda: None).shifts(), axis=0)[0])
+        shifts.append(np.diff(Registration([one, other], straight, lambda: None, FINE).shifts(), axis=0)[0])
     fraction = np.angle(np.exp(2j * np.pi * np.array(shifts)).sum(axis=0)) / (2 * np.pi)
     move = Calibration((), mended.aperture, mended.used_frames, drift=np.tile(fraction, (len(shifts), 1)))
     return replace(mended, samples=corrected(mended.samples, move, 0))

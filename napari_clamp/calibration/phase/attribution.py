@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from napari_clamp.calibration.phase.errors import PhaseErrors
-from napari_clamp.calibration.phase.estimate import LEAST_DRIFT
 from napari_clamp.calibration.phase.modes import Support
+from napari_clamp.calibration.phase.registration import is_large
 from napari_clamp.calibration.report import is_random
 from napari_clamp.config.corrections import CORRECTIONS, Correction
 from napari_clamp.model import Calibration, Finding, Focus
@@ -31,10 +31,10 @@ def attribute(errors: PhaseErrors, allowed: Collection[Correction], held_focus: 
         if errors.pupil.rms(lens) < LEAST_LEFT and "aberration" not in errors.forced:
             present.remove("aberration")
     # Vibration has a ramp, and turbulence a tilt, which nothing tells from drift.
-    has_moved = _is_large(shifts[:, 1:]) and "drift" in allowed
-    if pistons is not None and "pistons" in allowed:
+    has_moved = is_large(shifts[:, 1:]) and "drift" in allowed
+    if pistons is not None:
         is_hopping = is_random(pistons[:, errors.chirp.mask])
-        if is_hopping or not (has_moved or "drift" in errors.forced):
+        if is_hopping or ("pistons" in allowed and not (has_moved or "drift" in errors.forced)):
             pistons, shifts[:, 0] = pistons + errors.depth_ramps(shifts[:, 0]), 0
         pistons = np.angle(np.exp(1j * pistons)) if is_hopping else pistons
     if "turbulence" in errors.found and "turbulence" in allowed and "drift" not in allowed:
@@ -44,7 +44,7 @@ def attribute(errors: PhaseErrors, allowed: Collection[Correction], held_focus: 
         "bend": errors.bend if "bend" in present else None,
         "aberration": lens if "aberration" in present else None,
         "turbulence": air if "turbulence" in present else None,
-        "drift": shifts if "drift" in present and (_is_large(shifts) or "drift" in errors.forced) else None,
+        "drift": shifts if "drift" in present and (is_large(shifts) or "drift" in errors.forced) else None,
     }
     if parts["drift"] is None and pistons is not None:
         parts["pistons"] = pistons + errors.depth_ramps(shifts[:, 0])
@@ -75,10 +75,6 @@ def _beside_bend(errors: PhaseErrors) -> tuple[np.ndarray | None, np.ndarray]:
     if chirp.rms(along - shared) > LEAST_LEFT or "pistons" in errors.forced:
         return along - shared, shared
     return None, along.mean(axis=0)
-
-
-def _is_large(shifts: np.ndarray) -> bool:
-    return bool(np.sqrt(np.mean(shifts**2, axis=0)).max() > LEAST_DRIFT)
 
 
 def _status(name: Correction, is_present: bool, errors: PhaseErrors, allowed: Collection[Correction]) -> Any:

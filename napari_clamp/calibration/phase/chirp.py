@@ -51,8 +51,10 @@ def sheared(errors: PhaseErrors, columns: Columns) -> tuple[np.ndarray, np.ndarr
     """The pistons with the shear's guess in each look that it sharpens, and where that is clearly no chance."""
     guess = errors.chirp.shaped(shear_pistons(columns, errors.chirp.mask))
     guess = _smallest(guess, errors.chirp.mask) if is_random(guess[:, errors.chirp.mask]) else guess
-    gains = columns.costs(errors.along) - columns.costs(errors.along + guess)
     sizes = np.array([errors.chirp.rms(look) for look in guess])
+    if sizes.max() < CLEAR_SIZE:  # the descent needs no start for so little
+        return errors.along, sizes > CLEAR_SIZE
+    gains = columns.costs(errors.along) - columns.costs(errors.along + guess)
     return errors.along + guess * (gains[:, None] > 0), (gains > CLEAR_GAIN * errors.frames) & (sizes > CLEAR_SIZE)
 
 
@@ -82,4 +84,4 @@ def _descend(errors: PhaseErrors, columns: Columns, shared: bool, evaluations: i
 
 def _has_gaps(errors: PhaseErrors) -> bool:
     """Missing frames raise the sidelobes, and the cost would add up to 0.6 rad to lower them. The shear adds none."""
-    return np.count_nonzero(~np.trim_zeros(errors.chirp.mask)) > 1
+    return bool(np.count_nonzero(~np.trim_zeros(errors.chirp.mask)) > 1)

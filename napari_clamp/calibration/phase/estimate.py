@@ -6,11 +6,10 @@ import numpy as np
 
 from napari_clamp.calibration.phase.chirp import fit_bend, fit_pistons
 from napari_clamp.calibration.phase.errors import PhaseErrors
-from napari_clamp.calibration.phase.registration import Registration
+from napari_clamp.calibration.phase.registration import COARSE, FINE, Registration, is_large
 from napari_clamp.calibration.phase.residuals import doubts
 from napari_clamp.calibration.phase.screens import Screens
 
-LEAST_DRIFT = 0.05  # cells rms
 Report = Callable[[str, float], None]  # what is being done, and the share that is done
 
 
@@ -32,8 +31,10 @@ def estimate(errors: PhaseErrors, is_centred: bool, report: Report) -> None:
     if "turbulence" in errors.found:
         report("turbulence", 0.65)
         screens.polish()
-        report("drift", 0.95)
-        register(errors)
+    if "drift" in errors.found:
+        report("drift", 0.9)
+        fine = Registration(errors.corrected(), errors.bend, errors.checkpoint, FINE)
+        errors.shifts += fine.polished(np.zeros_like(errors.shifts), across=bool(errors.shifts[:, 1:].any()))
     errors.doubts += doubts(errors)
 
 
@@ -42,13 +43,12 @@ def register(errors: PhaseErrors) -> None:
     if errors.looks == 1:
         errors.untestable.add("drift")
         return
-    registration = Registration(errors.corrected(), errors.bend, errors.checkpoint)
+    registration = Registration(errors.corrected(), errors.bend, errors.checkpoint, COARSE)
     shifts, none = registration.shifts(), np.zeros((errors.looks, 3))
 
     def beats(ours: np.ndarray, theirs: np.ndarray) -> bool:
-        is_large = np.sqrt(np.mean((ours - theirs) ** 2, axis=0)).max() > LEAST_DRIFT
         # A fitted shift gains about 1.5 deviations by chance, on a scene that is alike everywhere.
-        return is_large and registration.deviations(ours, theirs) > 1.6 + 2 / np.sqrt(errors.looks)
+        return is_large(ours - theirs) and registration.deviations(ours, theirs) > 1.6 + 2 / np.sqrt(errors.looks)
 
     if "turbulence" not in errors.found and "drift" not in errors.forced:
         if "pistons" not in errors.found and not beats(shifts, none):

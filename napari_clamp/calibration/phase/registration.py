@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import reduce
 
 import numpy as np
 import torch
@@ -11,23 +12,29 @@ from napari_clamp.calibration.phase.sharpness import Checkpoint, on_device, phas
 from napari_clamp.optics.grid import fast_size
 from napari_clamp.optics.operator import power, to_depth
 
-PADDING = 1.5
+COARSE, FINE = 1.25, 1.875  # paddings. The first serves to find a drift, and its aliasing misplaces a plane
 MOST_SAMPLES = 128  # a side. The middle of a larger pupil places the scene well enough
-NEWTON_STEPS = 2
+NEWTON_STEPS = 3
+LEAST_DRIFT = 0.05  # cells rms
 FAR = 5.0  # deviations by which a peak that is far across must beat the near one
+
+
+def is_large(shifts: np.ndarray) -> bool:
+    """Whether (look, axis) shifts, in cells, would blur the image along any axis."""
+    return bool(np.sqrt(np.mean(shifts**2, axis=0)).max() > LEAST_DRIFT)
 
 
 class Registration:
     """Shifts are (look, 3) along (z, y, x), in resolution cells, and have a mean of zero."""
 
-    def __init__(self, looks: Iterable[Tensor], bend: np.ndarray, checkpoint: Checkpoint) -> None:
-        self.checkpoint, self.spectra = checkpoint, []
+    def __init__(self, looks: Iterable[Tensor], bend: np.ndarray, checkpoint: Checkpoint, padding: float) -> None:
+        self.checkpoint, self.padding, self.spectra = checkpoint, padding, []
         for look in looks:
             checkpoint()
             cells = np.array(look.shape)
             rows, columns = (slice(max(size - MOST_SAMPLES, 0) // 2, (size + MOST_SAMPLES) // 2) for size in cells[1:])
             middle = look[:, rows, columns]
-            self.shape = tuple(size if size == 1 else fast_size(PADDING * size) for size in middle.shape)
+            self.shape = tuple(size if size == 1 else fast_size(padding * size) for size in middle.shape)
             intensity = power(torch.fft.ifft2(to_depth(middle, self.shape[0], bend), self.shape[1:]))
             # Noise is flattened, and a glint does not outweigh the rest.
             amplitude = intensity.div_(intensity.mean().clamp(min=1e-30)).add_(1).log_()
@@ -36,12 +43,19 @@ class Registration:
         self.frequencies = [*map(np.fft.fftfreq, self.shape[:2]), np.fft.rfftfreq(self.shape[2])]
 
     def shifts(self, across: bool = True) -> np.ndarray:
-        """Each look is fitted to those before it, and then to all the others. Only along depth, unless `across`."""
+        """Each look is fitted to those before it at first. Only along depth, unless `across`."""
         shifts, total = np.zeros((len(self.spectra), 3)), self.spectra[0].clone()
         for look, spectrum in enumerate(self.spectra[1:], 1):
             shifts[look] = self._refined(spectrum * total.conj(), self._peak(spectrum, total, across), across)
             total += self._moved(spectrum, shifts[look])
-        for look, spectrum in enumerate(self.spectra if len(self.spectra) > 2 else ()):
+        shifts = (shifts - shifts.mean(axis=0)) / self.cell
+        return self.polished(shifts, across) if is_large(shifts) else shifts
+
+    def polished(self, shifts: np.ndarray, across: bool) -> np.ndarray:
+        """From these, which must be near, with each look fitted to all the others."""
+        shifts = shifts * self.cell
+        total = self._total(shifts)
+        for look, spectrum in enumerate(self.spectra):
             total -= self._moved(spectrum, shifts[look])
             shifts[look] = self._refined(spectrum * total.conj(), shifts[look], across)
             total += self._moved(spectrum, shifts[look])
@@ -50,8 +64,7 @@ class Registration:
     def deviations(self, shifts: np.ndarray, instead_of: np.ndarray) -> float:
         """By how many deviations of chance these shifts fit a look to the others better than those do, as a mean."""
         ours, theirs = shifts * self.cell, instead_of * self.cell
-        total = sum(self._moved(spectrum, shift) for spectrum, shift in zip(self.spectra, ours, strict=True))
-        gains = []
+        total, gains = self._total(ours), []
         for spectrum, one, other in zip(self.spectra, ours, theirs, strict=True):
             self.checkpoint()
             gains.append(self._gain(spectrum, total - self._moved(spectrum, one), one, other))
@@ -83,18 +96,23 @@ class Registration:
             gradient = derivatives[tuple(free.T)]
             curvatures, axes = np.linalg.eigh(-derivatives[tuple((free[:, None] + free).T)])
             # Along a ridge, where the scene is alike everywhere, the step stays short.
-            steps = gradient @ axes / (abs(curvatures) + 0.01 * abs(curvatures).max() + 1e-30)
+            steps = gradient @ axes / (abs(curvatures) + 0.003 * abs(curvatures).max() + 1e-30)
             shift = shift + (axes @ steps.clip(-0.7, 0.7)) @ free
+            if abs(steps).max() < 0.1:
+                break
         return shift
 
     def _gain(self, spectrum: Tensor, reference: Tensor, shift: np.ndarray, other: np.ndarray) -> float:
         look = torch.fft.irfftn(spectrum, self.shape)
         change = torch.fft.irfftn(self._moved(reference, -shift) - self._moved(reference, -other), self.shape)
         # Speckle spreads the logarithm by about 1 where there is light, and a cell's voxels share theirs.
-        variance = (change.square() * (look - look.min()).clamp(max=1).square()).sum() * PADDING ** (
+        variance = (change.square() * (look - look.min()).clamp(max=1).square()).sum() * self.padding ** (
             3 - self.shape.count(1)
         )
         return float((look * change).sum()) / math.sqrt(float(variance) + 1e-20)
+
+    def _total(self, shifts: np.ndarray) -> Tensor:
+        return reduce(Tensor.add_, map(self._moved, self.spectra, shifts))
 
     def _moved(self, spectrum: Tensor, shift: np.ndarray) -> Tensor:
         """Back by `shift` padded voxels."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_clamp.config.settings import Settings, only
+from napari_clamp.config.settings import Settings
 from napari_clamp.model import Calibration, Measurement
 from napari_clamp.viewer.session import reuse, snapshots
 from napari_clamp.viewer.session.picture import Picture
@@ -19,11 +19,6 @@ Report = Callable[[str, float], None]
 class _Average(NamedTuple):
     picture: Picture
     device: str
-
-
-def is_wanted(settings: Settings) -> bool:
-    """Whether there is anything to look for or to apply."""
-    return only(settings.chosen(), "calibrate") != Settings(calibrate="off")
 
 
 def is_outdated(begun: Request, wanted: Request) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from napari_clamp.config.settings import Settings
+from napari_clamp.config.settings import Settings, calibrates
 from napari_clamp.errors import ClampError, InterruptedRunError
 from napari_clamp.model import Recording
 from napari_clamp.pipeline import failures
@@ -157,7 +157,7 @@ class Worker:
             if measurement is None:
                 yield from self._measure(request.recording, request.settings)
                 continue
-            if calibrating.is_wanted(request.settings):
+            if calibrates(request.settings):
                 yield calibrating.reported(self._snapshot, "", 0)  # the dock must hear that the last one has gone
                 yield calibrating.previewed(self._snapshot, request, self._should_stop)
                 if not request.calibrating:

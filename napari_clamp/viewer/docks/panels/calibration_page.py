@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QCheckBox, QGridLayout
 
 from napari_clamp.calibration.report import rows
 from napari_clamp.config.corrections import CORRECTIONS, Correction, forced_by
-from napari_clamp.config.settings import Settings
+from napari_clamp.config.settings import Settings, calibrates
 from napari_clamp.model import Calibration
 from napari_clamp.viewer.docks.panels.page import Page
 from napari_clamp.viewer.docks.settings_form import SettingsForm
@@ -15,7 +15,7 @@ from napari_clamp.viewer.plots.phase_errors import PhaseErrorPlots
 from napari_clamp.viewer.plots.theme import COLORS
 from napari_clamp.viewer.qt.controls import Choice
 from napari_clamp.viewer.qt.widgets import Fold, button, column, describe, label, line_label, row
-from napari_clamp.viewer.session.calibrating import has_corrections, is_wanted
+from napari_clamp.viewer.session.calibrating import has_corrections
 from napari_clamp.viewer.session.session import Session
 
 FAULTS: dict[Correction, str] = {
@@ -111,7 +111,7 @@ class CalibrationPage(Page):
             return ""
         if "unmended" in statuses:
             return "A phase error was seen, and has not been corrected."
-        if statuses == {"off"} or not is_wanted(session.settings):
+        if statuses == {"off"} or not calibrates(session.settings):
             return "Calibration is off, so the recording is used as it is."
         return "No phase error was found, so the recording is used as it is."
 
