@@ -46,7 +46,7 @@ class Registration:
         """Each look is fitted to those before it at first. Only along depth, unless `across`."""
         shifts, total = np.zeros((len(self.spectra), 3)), self.spectra[0].clone()
         for look, spectrum in enumerate(self.spectra[1:], 1):
-            shifts[look] = self._refined(spectrum * total.conj(), self._peak(spectrum, total, across), across)
+            shifts[look] = self._peak(spectrum, total, across)
             total += self._moved(spectrum, shifts[look])
         shifts = (shifts - shifts.mean(axis=0)) / self.cell
         return self.polished(shifts, across) if is_large(shifts) else shifts
@@ -57,7 +57,7 @@ class Registration:
         total = self._total(shifts)
         for look, spectrum in enumerate(self.spectra):
             total -= self._moved(spectrum, shifts[look])
-            shifts[look] = self._refined(spectrum * total.conj(), shifts[look], across)
+            shifts[look] = self._refined(spectrum, total, shifts[look], across)
             total += self._moved(spectrum, shifts[look])
         return (shifts - shifts.mean(axis=0)) / self.cell
 
@@ -79,11 +79,15 @@ class Registration:
         near, best = (
             (place + np.array(self.shape) // 2) % self.shape - np.array(self.shape) // 2 for place in (near, best)
         )
-        return best if abs(best[1:]).max() <= 1 or self._gain(spectrum, reference, best, near) > FAR else near
+        if abs(best[1:]).max() <= 1:
+            return self._refined(spectrum, reference, best, across)
+        best, near = (self._refined(spectrum, reference, place, across) for place in (best, near))
+        return best if self._gain(spectrum, reference, best, near) > FAR else near
 
-    def _refined(self, cross: Tensor, shift: np.ndarray, across: bool) -> np.ndarray:
+    def _refined(self, spectrum: Tensor, reference: Tensor, shift: np.ndarray, across: bool) -> np.ndarray:
         """Newton's method on the correlation, whose derivatives between samples are small DFTs along each axis."""
         self.checkpoint()
+        cross = spectrum * reference.conj()
         cross[..., 0] *= 0.5  # the other columns stand for their mirror images too
         free = np.eye(3, dtype=int)[[self.shape[0] > 1, across, across]]
         for _ in range(NEWTON_STEPS if len(free) else 0):
