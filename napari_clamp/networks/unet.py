@@ -5,6 +5,7 @@ processor. It wraps round at the edges, as the DFT does. Tensors are (batch, z, 
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -86,6 +87,9 @@ class _Convolution(nn.Module):
         return functional.conv3d(_Wrap.apply(x).permute(0, 4, 1, 2, 3), kernel, bias).permute(0, 2, 3, 4, 1)
 
 
+Convolve = Callable[[_Convolution, Tensor], Tensor]  # how a 3 x 3 x 3 layer is applied
+
+
 class _Modulated(nn.Module):
     """A convolution whose channels are scaled and shifted to suit the conditions, then activated."""
 
@@ -96,9 +100,9 @@ class _Modulated(nn.Module):
         nn.init.zeros_(self.modulation.weight)
         nn.init.zeros_(self.modulation.bias)
 
-    def forward(self, x: Tensor, context: Tensor) -> Tensor:
+    def forward(self, x: Tensor, context: Tensor, convolve: Convolve) -> Tensor:
         scale, shift = self.modulation(context)[:, None, None, None].chunk(2, -1)
-        x = torch.addcmul(shift.to(x.dtype), self.convolution(x), (1 + scale).to(x.dtype))
+        x = torch.addcmul(shift.to(x.dtype), convolve(self.convolution, x), (1 + scale).to(x.dtype))
         return functional.silu(x, inplace=not x.requires_grad)
 
 
@@ -107,8 +111,8 @@ class _Residual(nn.Module):
         super().__init__()
         self.first, self.second = _Modulated(width, width), _Convolution(width, width, 3, gain=0.3)
 
-    def forward(self, x: Tensor, context: Tensor) -> Tensor:
-        return self.second(self.first(x, context)).add_(x)
+    def forward(self, x: Tensor, context: Tensor, convolve: Convolve) -> Tensor:
+        return convolve(self.second, self.first(x, context, convolve)).add_(x)
 
 
 class UNet(nn.Module):
@@ -131,13 +135,13 @@ class UNet(nn.Module):
             self.head.weight.mul_(0.1)
             self.head.bias.zero_()
 
-    def forward(self, features: Tensor, conditions: Tensor) -> Tensor:
+    def forward(self, features: Tensor, conditions: Tensor, convolve: Convolve = nn.Module.__call__) -> Tensor:
         """Computes in the type that the features have."""
         context = self.context(conditions)
-        fine = self.fine_in(self.stem(features, context)).add_(self.bypass(features))
-        middle = self.middle_in(self.to_middle(fold(fine)), context)
-        coarse = self.coarse(self.to_coarse(fold(middle)), context)
-        middle = self.middle_out(middle + unfold(self.from_coarse(coarse)), context)
-        fine = self.fine_out(fine + unfold(self.from_middle(middle)), context)
+        fine = convolve(self.fine_in, self.stem(features, context, convolve)).add_(self.bypass(features))
+        middle = self.middle_in(self.to_middle(fold(fine)), context, convolve)
+        coarse = self.coarse(self.to_coarse(fold(middle)), context, convolve)
+        middle = self.middle_out(middle + unfold(self.from_coarse(coarse)), context, convolve)
+        fine = self.fine_out(fine + unfold(self.from_middle(middle)), context, convolve)
         mixed = functional.silu(self.mix(fine), inplace=not fine.requires_grad)
         return functional.linear(mixed, self.head.weight.to(mixed.dtype), self.head.bias.to(mixed.dtype))

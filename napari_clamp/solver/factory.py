@@ -88,6 +88,6 @@ def build_solver(prior: PriorAgent, settings: ResolvedSettings, start: Tensor | 
         start = prior.first_guess()
     if not settings.aperture:
         return Clamp(ApertureFreeLikelihood(problem), prior, start)
-    likelihood = ProbedLikelihood(problem, settings.probes, settings.seed, checkpoint)
+    likelihood = ProbedLikelihood(problem, settings.probes, settings.seed, checkpoint, prior.reach)
     likelihood.looks_at_once = looks_that_fit(problem.samples.device, problem.operator.voxels)
     return Clamp(likelihood, prior, start)

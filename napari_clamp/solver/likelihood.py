@@ -17,9 +17,10 @@ from torch import Tensor
 
 from napari_clamp.optics.operator import VOLUME_AXES
 from napari_clamp.resources.memory import KEPT_BYTES
+from napari_clamp.solver.boxes import Box, Boxes, assembled
 from napari_clamp.solver.depth_transform import DepthFFT, depth_transform
 from napari_clamp.solver.problem import Checkpoint, Problem, pupil_power
-from napari_clamp.solver.slabs import Slab, cut, doubled, pairs, unpaired
+from napari_clamp.solver.slabs import Slab, doubled, pairs, unpaired
 
 TINY = 1e-30
 
@@ -37,29 +38,35 @@ class Likelihood(Protocol):
     def __call__(self, d: Tensor) -> LikelihoodTerms: ...
 
 
-class _Covariance:
-    """S, as A diag(d - base) Aᴴ + (base + noise) I. Its first term needs only the lit slabs."""
+def power_where_empty(problem: Problem, floor: float) -> Tensor:
+    """The mean of e far from any return, where S is as if d were `floor` throughout."""
+    return problem.alpha * problem.noise / (floor + problem.noise).square()
 
-    def __init__(self, problem: Problem, d: Tensor) -> None:
+
+class _Covariance:
+    """S, as A diag(d - base) Aᴴ + (base + noise) I. Its first term needs only the lit boxes."""
+
+    def __init__(self, problem: Problem, d: Tensor, boxes: Boxes) -> None:
         self.operator = problem.operator
-        self.base, self.lit, self.dark = cut(d)
+        self.base, self.lit, self.dark = boxes.around(d)
         self.diagonal = problem.noise + self.base
-        self.excess = {slab: doubled(slab.of(d) - self.base) for slab in self.lit}
+        self.excess = {box: doubled(box.of(d) - self.base) for box in self.lit}
         self._transforms: dict[tuple[Slab, ...], DepthFFT] = {}
 
-    def spread(self, samples: Tensor, slabs: list[Slab]) -> Iterator[tuple[Slab, Tensor]]:
-        """Aᴴ samples in these slabs, as real pairs."""
-        if slabs:
-            pupils = self._transform_for(slabs).split(samples)
-            yield from ((slab, pairs(self.operator.to_image(pupil))) for slab, pupil in pupils.items())
+    def spread(self, samples: Tensor, boxes: list[Box]) -> Iterator[tuple[Box, Tensor]]:
+        """Aᴴ samples in these boxes, as real pairs."""
+        if boxes:
+            pupils = self._transform_for(boxes).split(samples)
+            yield from ((box, pairs(box.to_image(pupils[box.slab]))) for box in boxes)
 
-    def times(self, samples: Tensor, fields: Iterable[tuple[Slab, Tensor]]) -> Tensor:
+    def times(self, samples: Tensor, fields: Iterable[tuple[Box, Tensor]]) -> Tensor:
         """A fields + diagonal * samples. That is S samples when the lit fields are their spread times the excess."""
-        pupils = ((slab, self.operator.to_pupil(unpaired(field))) for slab, field in fields)
+        pupils = ((box.slab, box.to_pupil(unpaired(field))) for box, field in fields)
         gathered = self._transform_for(self.lit).join(pupils, samples)
         return unpaired(pairs(gathered).addcmul_(pairs(samples), self.diagonal))
 
-    def _transform_for(self, slabs: list[Slab]) -> DepthFFT:
+    def _transform_for(self, boxes: list[Box]) -> DepthFFT:
+        slabs = [box.slab for box in boxes]
         if (key := tuple(slabs)) not in self._transforms:
             self._transforms[key] = depth_transform(self.operator, slabs)
         return self._transforms[key]
@@ -70,9 +77,14 @@ class ProbedLikelihood:
 
     Probes are synthetic looks, A(√d g) + noise, whose covariance is S: their e estimates s.
     They are drawn once, since fresh ones would never let the iteration settle.
+
+    With a `reach`, e and s may be left at their values for empty space further than that from where d has been lit.
     """
 
-    def __init__(self, problem: Problem, probes: int, seed: int, checkpoint: Checkpoint = lambda: None) -> None:
+    def __init__(
+        self, problem: Problem, probes: int, seed: int, checkpoint: Checkpoint = lambda: None, reach: int | None = None
+    ) -> None:
+        self.boxes = Boxes(problem.operator, reach)
         self.problem, self.probes, self.checkpoint = problem, probes, checkpoint
         self.looks_at_once = 1
         self.cold = True
@@ -86,76 +98,81 @@ class ProbedLikelihood:
         for probe in range(probes):
             self.uniform_probes[probe] = problem.operator.forward(self.phases[probe])
         self.u = torch.zeros(problem.looks + probes, *problem.samples.shape[1:], dtype=hiss.dtype, device=device)
-        # Aᴴ u in the lit slabs, by range of looks. Keeping it saves one transform in five, which is worth only so much.
+        # Aᴴ u in the lit boxes, by range of looks. Keeping it saves one transform in five, which is worth only so much.
         self.keeps = 8 * len(self.u) * shape.numel() <= KEPT_BYTES
-        self.kept: dict[tuple[int, int], dict[Slab, Tensor]] = {}
+        self.kept: dict[tuple[int, int], dict[Box, Tensor]] = {}
 
     def __call__(self, d: Tensor) -> LikelihoodTerms:
-        problem, covariance = self.problem, _Covariance(self.problem, d)
+        problem, covariance = self.problem, _Covariance(self.problem, d, self.boxes)
         if any(stop - start > self.looks_at_once for start, stop in self.kept):
             self.kept.clear()
-        e, residual = self._mean_square(0, problem.samples, covariance, {})
+        squares, residual = self._mean_square(0, problem.samples, covariance, {})
+        e = assembled(squares, power_where_empty(problem, covariance.base).expand_as(d))
         if self.probes:
             root = math.sqrt(covariance.base)
-            amplitudes = {slab: doubled(slab.of(d).sqrt() - root) for slab in covariance.lit}
+            amplitudes = {box: doubled(box.of(d).sqrt() - root) for box in covariance.lit}
             outside = self.probe_noise + root * self.uniform_probes
-            s, _ = self._mean_square(problem.looks, outside, covariance, amplitudes)
+            squares, _ = self._mean_square(problem.looks, outside, covariance, amplitudes)
+            s = assembled(squares, (problem.alpha / covariance.diagonal).expand_as(d))
         else:
             s = problem.alpha / (problem.alpha * d + problem.noise)
         self.cold = False
         return LikelihoodTerms(d, e, s, residual)
 
     def _mean_square(
-        self, first: int, samples: Tensor, covariance: _Covariance, amplitudes: dict[Slab, Tensor]
-    ) -> tuple[Tensor, Tensor]:
-        """Over the real looks or, given what the lit slabs add to them, the probes. Also their mean residual."""
-        *shape, width = self.problem.average.shape
-        squares, residuals = torch.zeros(*shape, 2 * width, device=samples.device), []
+        self, first: int, samples: Tensor, covariance: _Covariance, amplitudes: dict[Box, Tensor]
+    ) -> tuple[dict[Box, Tensor], Tensor]:
+        """Over the real looks or, given what the lit boxes add to them, the probes. Also their mean residual."""
+        squares: dict[Box, Tensor] = {}
+        residuals = []
         for start in range(0, len(samples), self.looks_at_once):
             self.checkpoint()
             stop = min(start + self.looks_at_once, len(samples))
             u = self.u[first + start : first + stop]
             # Taken out while in use, so that a failure midway leaves nothing stale.
             kept = self.kept.pop((first + start, first + stop), {})
-            back = {slab: kept[slab] for slab in covariance.lit if slab in kept}
-            back.update(covariance.spread(u, [slab for slab in covariance.lit if slab not in kept]))
-            fields = ((slab, back[slab] * covariance.excess[slab]) for slab in back)
+            back = {box: kept.pop(box) for box in covariance.lit if box in kept}
+            del kept
+            back.update(covariance.spread(u, [box for box in covariance.lit if box not in back]))
+            fields = ((box, back[box] * covariance.excess[box]) for box in back)
             if amplitudes:
-                phases = pairs(self.phases[start:stop])
-                fields = ((slab, field.addcmul_(slab.of(phases), amplitudes[slab], value=-1)) for slab, field in fields)
+                phases = self.phases[start:stop]
+                fields = ((box, part.addcmul_(pairs(box.of(phases)), amplitudes[box], value=-1)) for box, part in fields)
             unexplained = samples[start:stop] - covariance.times(u, fields)
             size = self._refine(unexplained, u, back, covariance)
             residuals.append((size / pupil_power(samples[start:stop]).clamp(min=TINY)).sqrt())
-            for slab, looks in itertools.chain(back.items(), covariance.spread(u, covariance.dark)):
+            for box, looks in itertools.chain(back.items(), covariance.spread(u, covariance.dark)):
+                if box not in squares:
+                    squares[box] = torch.zeros_like(looks[0])
                 for look in looks:
-                    slab.of(squares).addcmul_(look, look, value=1 / len(samples))
+                    squares[box].addcmul_(look, look, value=1 / len(samples))
             if self.keeps:
                 self.kept[first + start, first + stop] = back
-        return squares[..., ::2] + squares[..., 1::2], torch.cat(residuals).mean()
+        return {box: both[..., ::2] + both[..., 1::2] for box, both in squares.items()}, torch.cat(residuals).mean()
 
-    def _refine(self, residual: Tensor, u: Tensor, back: dict[Slab, Tensor], covariance: _Covariance) -> Tensor:
+    def _refine(self, residual: Tensor, u: Tensor, back: dict[Box, Tensor], covariance: _Covariance) -> Tensor:
         """Improve u and `back` in place, given y - S u.
 
         Returns |y - S u|² before the last step: after it, that would cost another transform.
         """
         direction, size, steps = residual, pupil_power(residual), 4 if self.cold else 2
         for step in range(steps):
-            spread: dict[Slab, Tensor] = {}
+            spread: dict[Box, Tensor] = {}
             fields = (
-                (slab, spread.setdefault(slab, field) * covariance.excess[slab])
-                for slab, field in covariance.spread(direction, covariance.lit)
+                (box, spread.setdefault(box, field) * covariance.excess[box])
+                for box, field in covariance.spread(direction, covariance.lit)
             )
             if step < steps - 1:
                 image = covariance.times(direction, fields)
                 curvature = _total(pairs(direction) * pairs(image))
             else:
                 curvature = covariance.diagonal * pupil_power(direction)
-                for slab, field in fields:
-                    curvature += _total(field.mul_(spread[slab]))
+                for box, field in fields:
+                    curvature += _total(field.mul_(spread[box]))
             length = size / curvature.clamp(min=TINY)
             pairs(u).addcmul_(pairs(direction), length)
-            for slab, field in spread.items():
-                back[slab].addcmul_(field, length)
+            for box, field in spread.items():
+                back[box].addcmul_(field, length)
             if step < steps - 1:
                 residual = unpaired(pairs(residual).addcmul(pairs(image), length, value=-1))
                 size, before = pupil_power(residual), size

@@ -17,25 +17,13 @@ class Slab(NamedTuple):
         return volume[..., self.start : self.stop, :, :]
 
 
-class Slabs(NamedTuple):
-    """The volume equals `base` throughout each dark slab."""
-
-    base: float
-    lit: list[Slab]
-    dark: list[Slab]
-
-
-def cut(volume: Tensor) -> Slabs:
-    """On a GPU there is one slab: it has no cache to fit, and looking for dark ones would mean waiting for it."""
-    depth, height, width = volume.shape[-3:]
-    if volume.device.type != "cpu" or volume.numel() <= WHOLE_VOXELS:
-        return Slabs(0.0, [Slab(0, depth)], [])
+def cut(shape: tuple[int, int, int], device: torch.device) -> list[Slab]:
+    """On a GPU there is one slab, since it has no cache to fit."""
+    depth, height, width = shape
+    if device.type != "cpu" or depth * height * width <= WHOLE_VOXELS:
+        return [Slab(0, depth)]
     thickness = max(2, SLAB_VOXELS // (height * width))
-    slabs = Slabs(float(volume.min()), [], [])
-    for start in range(0, depth, thickness):
-        slab = Slab(start, min(start + thickness, depth))
-        (slabs.dark if slab.of(volume).max() == slabs.base else slabs.lit).append(slab)
-    return slabs
+    return [Slab(start, min(start + thickness, depth)) for start in range(0, depth, thickness)]
 
 
 def doubled(volume: Tensor) -> Tensor:

@@ -13,6 +13,7 @@ class PriorAgent(ABC):
     """Maps a volume to a more plausible one."""
 
     floor = 0.003  # added to the reflectivity in the likelihood, so that an empty voxel can still fill
+    reach: int | None = None  # it needs the likelihood's terms only this many voxels from a return; None for everywhere
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

@@ -6,11 +6,13 @@ from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from napari_clamp.networks.architectures import PASSES
 from napari_clamp.networks.precision import network_dtype
+from napari_clamp.networks.tiles import Tiles
 from napari_clamp.networks.unet import UNet, from_blocks, to_blocks
-from napari_clamp.solver.likelihood import LikelihoodTerms
+from napari_clamp.solver.likelihood import LikelihoodTerms, power_where_empty
 from napari_clamp.solver.priors.base import PriorAgent
 from napari_clamp.solver.problem import Problem
 
@@ -18,6 +20,11 @@ FAINT = 0.02  # below this prediction the prior narrows, down to certainty where
 # The network's errors follow its grid of blocks. Moving the grid at each pass lets the next one see and mend them.
 SHIFTS = ((0, 0, 0), (1, 1, 1), (2, 4, 3), (3, 3, 6), (4, 5, 4), (5, 2, 7))
 AVERAGED = 4  # the last passes, whose mean is held
+# The first pass runs where a block of the speckle average is this far over the noise. The later ones run where any
+# pass so far has predicted this much. Both are far below a return, and a noisy recording passes them everywhere.
+LEAST_AVERAGE, LEAST_PREDICTION = 0.002, 0.001
+MARGIN = 2  # voxels round those
+BFLOAT16_SHARE = 0.3  # with more of the tiles than this, the whole volume in bfloat16 is taken to be faster
 Shift = tuple[int, int, int]
 
 
@@ -32,6 +39,7 @@ class GuidedPrior(PriorAgent):
     # Training has a floor of 0.003 and a unit of 1. On whole, detailed scenes the network does better with these.
     floor = 0.013
     unit = 1.3  # the reflectivity that the network sees as 1
+    reach = 3
     prediction: Tensor
 
     def __init__(self, problem: Problem, network: UNet) -> None:
@@ -44,6 +52,7 @@ class GuidedPrior(PriorAgent):
         )
         self.passes = 0
         self._mean: Tensor | float = 0.0
+        self._found: Tensor | None = None  # where any pass has predicted something
 
     @property
     def passes_left(self) -> int:
@@ -83,25 +92,50 @@ class GuidedPrior(PriorAgent):
 
     def refresh(self, terms: LikelihoodTerms | None, shift: Shift = (0, 0, 0)) -> Tensor:
         """Make the next pass; the first takes no terms. Returns it unclipped: negative where surely empty."""
-        average = _shifted_blocks(self.problem.average, shift).div_(self.unit)
+        problem, tiles = self.problem, self._tiles(shift)
+
+        def blocks_of(volume: Tensor, where_empty: Tensor | float) -> Tensor:
+            return tiles.gather(volume, where_empty) if tiles else _shifted_blocks(volume, shift)
+
+        average = blocks_of(problem.average, problem.noise).div_(self.unit)
+        level = tiles.local_maximum(average.mean(-1, keepdim=True)) if tiles else local_level(average)
         # Dividing by this keeps a glint within the range that the network knows, and the result linear.
-        gain = (1.5 * local_level(average)).clamp(min=1)
-        d = None if terms is None else _shifted_blocks(terms.d, shift).div_(self.unit)
-        e = None if terms is None else _shifted_blocks(terms.e, shift).mul_(self.unit)
+        gain = (1.5 * level).clamp(min=1)
+        d = None if terms is None else blocks_of(terms.d, self.floor).div_(self.unit)
+        e = None if terms is None else blocks_of(terms.e, power_where_empty(problem, self.floor)).mul_(self.unit)
         which_pass = (torch.arange(PASSES + 1, device=average.device) == self.passes).float()
         conditions = torch.cat([self.conditions, which_pass.expand(len(self.conditions), -1)], 1)
-        outputs = self.network(self._features(average, gain, d, e), conditions)
+        features = self._features(average, gain, d, e, torch.float32 if tiles else network_dtype(average.device))
+        outputs = self.network(features, conditions, tiles.convolve) if tiles else self.network(features, conditions)
         direct, of_average, of_previous = outputs.float().split(8, -1)
         blocks = torch.addcmul(direct * (0.25 * gain), of_average, average, value=2)
         if d is not None:
             blocks = blocks.addcmul(of_previous + 0.7, d - self.floor / self.unit)
-        unclipped = rolled(from_blocks(blocks * self.unit, self.problem.average.shape), [-by for by in shift])
+        if tiles:
+            unclipped = tiles.scatter(blocks.mul_(self.unit))
+        else:
+            unclipped = rolled(from_blocks(blocks * self.unit, problem.average.shape), [-by for by in shift])
         self.prediction, self.passes = unclipped.detach().clamp(min=0), self.passes + 1
         return unclipped
 
-    def _features(self, average: Tensor, gain: Tensor, d: Tensor | None, e: Tensor | None) -> Tensor:
+    def _tiles(self, shift: Shift) -> Tiles | None:
+        """Where the next pass runs, or None for everywhere. On a GPU, listing tiles would mean waiting for it."""
+        average = self.problem.average
+        if average.device.type != "cpu" or average.ndim > 3 or any(p.requires_grad for p in self.network.parameters()):
+            return None
+        if self.passes:
+            found = self.prediction > LEAST_PREDICTION
+            wanted = self._found = found if self._found is None else found.logical_or_(self._found)
+        else:
+            blocks = functional.avg_pool3d(average[None], 2, ceil_mode=True)[0] > self.problem.noise + LEAST_AVERAGE
+            depth, height, width = average.shape
+            wanted = functional.interpolate(blocks[None, None].byte(), scale_factor=2)[0, 0, :depth, :height, :width]
+        tiles = Tiles(wanted, MARGIN, shift)
+        return None if network_dtype(average.device) != torch.float32 and tiles.share > BFLOAT16_SHARE else tiles
+
+    def _features(self, average: Tensor, gain: Tensor, d: Tensor | None, e: Tensor | None, dtype: torch.dtype) -> Tensor:
         """The speckle average twice, then the last prediction and e times d to the powers 0, 2 and 1, compressed."""
-        features = average.new_empty(*average.shape[:-1], 48, dtype=network_dtype(average.device))
+        features = average.new_empty(*average.shape[:-1], 48, dtype=dtype)
         features[..., :8] = average * (3 / gain)
         features[..., 8:16] = (average / (0.005 + self.noise[:, None, None, None])).log1p_().mul_(0.5)
         if d is None or e is None:
