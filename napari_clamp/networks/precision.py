@@ -16,6 +16,14 @@ def _processor_has_bfloat16() -> bool:
     return native and torch.backends.mkldnn.is_available() and ceiling.upper() not in _WITHOUT_BFLOAT16
 
 
+def multiplies_in_float32() -> bool:
+    """False if the program has told torch that it may round the factors of a matrix product."""
+    try:
+        return torch.get_float32_matmul_precision() == "highest"
+    except RuntimeError:  # it was set for one backend alone
+        return False
+
+
 def network_dtype(device: torch.device) -> torch.dtype:
     """bfloat16 on a processor that has it. A GPU is fast enough in float32, which all of them have."""
     return torch.bfloat16 if device.type == "cpu" and _processor_has_bfloat16() else torch.float32

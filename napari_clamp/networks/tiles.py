@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
-from napari_clamp.networks.unet import BLOCK, _Convolution
+from napari_clamp.networks.unet import BLOCK
 from napari_clamp.networks.winograd import Winograd
 
 TILES_A_THREAD = 48  # as many as stay in its cache
@@ -23,7 +23,8 @@ class Tiles:
         for size, by in zip(self.shape, shift, strict=True):
             source = (torch.arange(size + -size % BLOCK).view(-1, BLOCK) - by) % size
             reached = (source[:, :1] + torch.arange(-margin, BLOCK + margin)) % size
-            near = near.flatten(1).T.mm(torch.zeros(len(source), size).scatter_(1, reached, 1).T).view(*near.shape[1:], -1)
+            # Sums the first axis over each tile's reach, and makes it the last.
+            near = torch.tensordot(near, near.new_zeros(size, len(source)).scatter_(0, reached.T, 1), ([0], [0]))
             sources.append(source)
         self._corners = corners = near.nonzero()
         self.share = len(corners) / near.numel()
@@ -52,10 +53,10 @@ class Tiles:
             places = self._flat_places(sources).clamp_(max=voxels)
         return blocks.new_zeros(voxels + 1).scatter_(0, places.flatten(), blocks.flatten())[:-1].view(self.shape)
 
-    def convolve(self, layer: _Convolution, x: Tensor) -> Tensor:
-        winograd, result = Winograd(layer.kernel, x.shape[1]), x.new_empty(*x.shape[:-1], len(layer.bias))
+    def convolve(self, x: Tensor, kernel: Tensor, bias: Tensor) -> Tensor:
+        winograd, result = Winograd(kernel, x.shape[1]), x.new_empty(*x.shape[:-1], len(bias))
         for some, padded in self._padded(x):
-            torch.add(winograd(padded).transpose(0, 1), layer.bias, out=result[some].flatten(1, 3))
+            torch.add(winograd(padded).transpose(0, 1), bias, out=result[some].flatten(1, 3))
         return result
 
     def local_maximum(self, x: Tensor) -> Tensor:
@@ -80,6 +81,7 @@ class Tiles:
             yield some, rows.index_select(0, places.flatten()).unflatten(0, places.shape)
 
     def _flat_places(self, sources: list[Tensor]) -> Tensor:
+        """Each tile's voxels in the flattened volume, in the order of `to_blocks`."""
         (z, y, x), (_, height, width), half = sources, self.shape, BLOCK // 2
         rows = z.view(-1, half, 1, 1, 2, 1, 1) * height + y.view(-1, 1, half, 1, 1, 2, 1)
         return (rows * width + x.view(-1, 1, 1, half, 1, 1, 2)).flatten(-3)

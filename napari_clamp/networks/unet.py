@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 BLOCK = 8  # every side must be a multiple of this
+Convolve = Callable[[Tensor, Tensor, Tensor], Tensor]  # of an input, a 3 x 3 x 3 kernel as a matrix, and a bias
 
 
 def fold(volume: Tensor) -> Tensor:
@@ -86,8 +87,8 @@ class _Convolution(nn.Module):
         kernel = kernel.view(len(kernel), 3, 3, 3, -1).permute(0, 4, 1, 2, 3)
         return functional.conv3d(_Wrap.apply(x).permute(0, 4, 1, 2, 3), kernel, bias).permute(0, 2, 3, 4, 1)
 
-
-Convolve = Callable[[_Convolution, Tensor], Tensor]  # how a 3 x 3 x 3 layer is applied
+    def by(self, convolve: Convolve | None, x: Tensor) -> Tensor:
+        return convolve(x, self.kernel, self.bias) if convolve else self(x)
 
 
 class _Modulated(nn.Module):
@@ -100,9 +101,9 @@ class _Modulated(nn.Module):
         nn.init.zeros_(self.modulation.weight)
         nn.init.zeros_(self.modulation.bias)
 
-    def forward(self, x: Tensor, context: Tensor, convolve: Convolve) -> Tensor:
+    def forward(self, x: Tensor, context: Tensor, convolve: Convolve | None) -> Tensor:
         scale, shift = self.modulation(context)[:, None, None, None].chunk(2, -1)
-        x = torch.addcmul(shift.to(x.dtype), convolve(self.convolution, x), (1 + scale).to(x.dtype))
+        x = torch.addcmul(shift.to(x.dtype), self.convolution.by(convolve, x), (1 + scale).to(x.dtype))
         return functional.silu(x, inplace=not x.requires_grad)
 
 
@@ -111,8 +112,8 @@ class _Residual(nn.Module):
         super().__init__()
         self.first, self.second = _Modulated(width, width), _Convolution(width, width, 3, gain=0.3)
 
-    def forward(self, x: Tensor, context: Tensor, convolve: Convolve) -> Tensor:
-        return convolve(self.second, self.first(x, context, convolve)).add_(x)
+    def forward(self, x: Tensor, context: Tensor, convolve: Convolve | None) -> Tensor:
+        return self.second.by(convolve, self.first(x, context, convolve)).add_(x)
 
 
 class UNet(nn.Module):
@@ -135,10 +136,10 @@ class UNet(nn.Module):
             self.head.weight.mul_(0.1)
             self.head.bias.zero_()
 
-    def forward(self, features: Tensor, conditions: Tensor, convolve: Convolve = nn.Module.__call__) -> Tensor:
-        """Computes in the type that the features have."""
+    def forward(self, features: Tensor, conditions: Tensor, convolve: Convolve | None = None) -> Tensor:
+        """Computes in the type that the features have. `convolve` replaces the circular 3 x 3 x 3 convolution."""
         context = self.context(conditions)
-        fine = convolve(self.fine_in, self.stem(features, context, convolve)).add_(self.bypass(features))
+        fine = self.fine_in.by(convolve, self.stem(features, context, convolve)).add_(self.bypass(features))
         middle = self.middle_in(self.to_middle(fold(fine)), context, convolve)
         coarse = self.coarse(self.to_coarse(fold(middle)), context, convolve)
         middle = self.middle_out(middle + unfold(self.from_coarse(coarse)), context, convolve)

@@ -9,7 +9,8 @@ from torch import Tensor
 from napari_clamp.optics.operator import LidarOperator
 from napari_clamp.solver.slabs import Slab, cut
 
-FFT_COST = 64  # the products of a matrix that take as long as a padded FFT and the work on its result, for each voxel
+FFT_COST = 52  # the products of a matrix that take as long as a padded FFT and the work on its result, for each voxel
+NEGLIGIBLE = 0.1  # a voxel that is over the least by no more than this share of it is not a return
 
 
 class Box:
@@ -67,7 +68,7 @@ def _inverse_dft(wanted: Tensor, frequencies: int) -> Tensor:
 
 
 class Cover(NamedTuple):
-    """The volume equals `base` outside the lit boxes. The dark ones are the rest of what is wanted."""
+    """Outside the lit boxes the volume is `base`, or as good as. The dark ones are the rest of what is wanted."""
 
     base: float
     lit: list[Box]
@@ -93,7 +94,7 @@ class Boxes:
             for box in self._whole:
                 (cover.lit if box.of(volume).max() > cover.base else cover.dark).append(box)
             return cover
-        lit = [volume.amax(axis) > cover.base for axis in (-1, -2)]
+        lit = [volume.amax(axis) > (1 + NEGLIGIBLE) * cover.base for axis in (-1, -2)]
         for whole in self._whole:
             slab = whole.slab
             depths = torch.arange(slab.start - self.reach, slab.stop + self.reach) % len(volume)

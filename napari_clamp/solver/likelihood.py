@@ -78,16 +78,17 @@ class ProbedLikelihood:
     Probes are synthetic looks, A(√d g) + noise, whose covariance is S: their e estimates s.
     They are drawn once, since fresh ones would never let the iteration settle.
 
-    With a `reach`, e and s may be left at their values for empty space further than that from where d has been lit.
+    With a `reach`, e and s may be left at their values for empty space beyond that many voxels from any return in d.
     """
 
     def __init__(
         self, problem: Problem, probes: int, seed: int, checkpoint: Checkpoint = lambda: None, reach: int | None = None
     ) -> None:
-        self.boxes = Boxes(problem.operator, reach)
         self.problem, self.probes, self.checkpoint = problem, probes, checkpoint
+        self.boxes = Boxes(problem.operator, reach)
         self.looks_at_once = 1
         self.cold = True
+        self.begun = 0  # u is still zero from this look on, and needs no transform
         device, shape = problem.samples.device, problem.average.shape
         generator = torch.Generator().manual_seed(seed)
         angles = torch.rand(probes, *shape, generator=generator).to(device).mul_(2 * math.pi)
@@ -129,16 +130,17 @@ class ProbedLikelihood:
             self.checkpoint()
             stop = min(start + self.looks_at_once, len(samples))
             u = self.u[first + start : first + stop]
-            # Taken out while in use, so that a failure midway leaves nothing stale.
-            kept = self.kept.pop((first + start, first + stop), {})
-            back = {box: kept.pop(box) for box in covariance.lit if box in kept}
-            del kept
-            back.update(covariance.spread(u, [box for box in covariance.lit if box not in back]))
+            back = self._back_projections(first + start, first + stop, covariance)
             fields = ((box, back[box] * covariance.excess[box]) for box in back)
             if amplitudes:
                 phases = self.phases[start:stop]
-                fields = ((box, part.addcmul_(pairs(box.of(phases)), amplitudes[box], value=-1)) for box, part in fields)
-            unexplained = samples[start:stop] - covariance.times(u, fields)
+                fields = (
+                    (box, part.addcmul_(pairs(box.of(phases)), amplitudes[box], value=-1)) for box, part in fields
+                )
+            unexplained = samples[start:stop].clone()
+            if amplitudes or self.begun > first + start:
+                unexplained -= covariance.times(u, fields)
+            self.begun = max(self.begun, first + stop)
             size = self._refine(unexplained, u, back, covariance)
             residuals.append((size / pupil_power(samples[start:stop]).clamp(min=TINY)).sqrt())
             for box, looks in itertools.chain(back.items(), covariance.spread(u, covariance.dark)):
@@ -149,6 +151,16 @@ class ProbedLikelihood:
             if self.keeps:
                 self.kept[first + start, first + stop] = back
         return {box: both[..., ::2] + both[..., 1::2] for box, both in squares.items()}, torch.cat(residuals).mean()
+
+    def _back_projections(self, start: int, stop: int, covariance: _Covariance) -> dict[Box, Tensor]:
+        """Aᴴ u in the lit boxes, for these looks."""
+        if self.begun <= start:
+            return {box: part.new_zeros(stop - start, *part.shape) for box, part in covariance.excess.items()}
+        # Taken out while in use, so that a failure midway leaves nothing stale.
+        kept = self.kept.pop((start, stop), {})
+        back = {box: kept[box] for box in covariance.lit if box in kept}
+        back.update(covariance.spread(self.u[start:stop], [box for box in covariance.lit if box not in kept]))
+        return back
 
     def _refine(self, residual: Tensor, u: Tensor, back: dict[Box, Tensor], covariance: _Covariance) -> Tensor:
         """Improve u and `back` in place, given y - S u.

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from napari_clamp.optics.operator import LidarOperator
-from napari_clamp.solver.slabs import pairs
+from napari_clamp.solver.slabs import cut, pairs
 
 Checkpoint = Callable[[], None]  # called between looks; it raises to interrupt
 
@@ -33,12 +33,14 @@ class Problem:
         alpha: float,
         checkpoint: Checkpoint = lambda: None,
     ) -> "Problem":
-        squares = torch.zeros(*samples.shape[1:-3], *operator.shape, 2, device=samples.device)
+        squares = torch.zeros(*samples.shape[1:-3], *operator.shape[:2], 2 * operator.shape[2], device=samples.device)
         for look in samples:
             checkpoint()
-            field = torch.view_as_real(operator.adjoint(look[None])[0])
-            squares.addcmul_(field, field, value=1 / (alpha * len(samples)))
-        return cls(samples, operator, noise, alpha, squares[..., 0] + squares[..., 1])
+            pupils = operator.to_depth(look[None])
+            for slab in cut(operator.shape, samples.device):
+                field = pairs(operator.to_image(slab.of(pupils))[0])
+                slab.of(squares).addcmul_(field, field, value=1 / (alpha * len(samples)))
+        return cls(samples, operator, noise, alpha, squares[..., ::2] + squares[..., 1::2])
 
     @property
     def looks(self) -> int:

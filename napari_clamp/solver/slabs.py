@@ -1,4 +1,4 @@
-"""A volume cut along depth into slabs that fit a processor's cache, so that the empty ones can be passed over."""
+"""A volume cut along depth into slabs that fit a processor's cache."""
 
 from typing import NamedTuple
 

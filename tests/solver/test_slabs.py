@@ -4,7 +4,7 @@ import torch
 from napari_clamp.networks.architectures import guided_network
 from napari_clamp.networks.unet import fold, to_blocks
 from napari_clamp.optics.operator import LidarOperator
-from napari_clamp.solver import depth_transform, likelihood, slabs
+from napari_clamp.solver import boxes, depth_transform, likelihood, slabs
 from napari_clamp.solver.priors.guided import GuidedPrior, rolled
 from napari_clamp.solver.problem import Problem
 from tests.solver.dense import tiny
@@ -39,7 +39,8 @@ def test_passing_over_dark_slabs_gives_what_the_whole_volume_does(monkeypatch, l
     monkeypatch.setattr(slabs, "SLAB_VOXELS", 1)
     monkeypatch.setattr(likelihood, "KEPT_BYTES", kept_bytes)
     monkeypatch.setattr(depth_transform, "FFT_COST", fft_cost)
-    assert [len(slabs.cut(d).dark) for d in guesses()] == [5, 4, 4, 4, 6]
+    every_slab = boxes.Boxes(LidarOperator(torch.ones(5, 4, 5), SHAPE), reach=None)
+    assert [len(every_slab.around(d).dark) for d in guesses()] == [5, 4, 4, 4, 6]
     torch.testing.assert_close(course(looks_at_once), whole, rtol=2e-3, atol=1e-4)
 
 

@@ -6,10 +6,9 @@ from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from napari_clamp.networks.architectures import PASSES
-from napari_clamp.networks.precision import network_dtype
+from napari_clamp.networks.precision import multiplies_in_float32, network_dtype
 from napari_clamp.networks.tiles import Tiles
 from napari_clamp.networks.unet import UNet, from_blocks, to_blocks
 from napari_clamp.solver.likelihood import LikelihoodTerms, power_where_empty
@@ -20,10 +19,11 @@ FAINT = 0.02  # below this prediction the prior narrows, down to certainty where
 # The network's errors follow its grid of blocks. Moving the grid at each pass lets the next one see and mend them.
 SHIFTS = ((0, 0, 0), (1, 1, 1), (2, 4, 3), (3, 3, 6), (4, 5, 4), (5, 2, 7))
 AVERAGED = 4  # the last passes, whose mean is held
-# The first pass runs where a block of the speckle average is this far over the noise. The later ones run where any
-# pass so far has predicted this much. Both are far below a return, and a noisy recording passes them everywhere.
-LEAST_AVERAGE, LEAST_PREDICTION = 0.002, 0.001
-MARGIN = 2  # voxels round those
+# The first pass runs where a block of the speckle average is over the noise by twice the noise, kept within these
+# limits. Noise that is stronger passes everywhere, as it must, since the network can find a surface beneath it.
+LEAST_EXCESS = (0.001, 0.002)
+LEAST_PREDICTION = 0.001  # the later passes run where any before them has predicted this much
+MARGIN = 2  # voxels round either
 BFLOAT16_SHARE = 0.3  # with more of the tiles than this, the whole volume in bfloat16 is taken to be faster
 Shift = tuple[int, int, int]
 
@@ -39,7 +39,7 @@ class GuidedPrior(PriorAgent):
     # Training has a floor of 0.003 and a unit of 1. On whole, detailed scenes the network does better with these.
     floor = 0.013
     unit = 1.3  # the reflectivity that the network sees as 1
-    reach = 3
+    reach = 2
     prediction: Tensor
 
     def __init__(self, problem: Problem, network: UNet) -> None:
@@ -91,7 +91,7 @@ class GuidedPrior(PriorAgent):
         return torch.lerp(self.prediction, w, freedom.div_(freedom + strength)).clamp_(min=0)
 
     def refresh(self, terms: LikelihoodTerms | None, shift: Shift = (0, 0, 0)) -> Tensor:
-        """Make the next pass; the first takes no terms. Returns it unclipped: negative where surely empty."""
+        """Make the next pass; the first takes no terms. Returns it unclipped: not positive where surely empty."""
         problem, tiles = self.problem, self._tiles(shift)
 
         def blocks_of(volume: Tensor, where_empty: Tensor | float) -> Tensor:
@@ -119,21 +119,20 @@ class GuidedPrior(PriorAgent):
         return unclipped
 
     def _tiles(self, shift: Shift) -> Tiles | None:
-        """Where the next pass runs, or None for everywhere. On a GPU, listing tiles would mean waiting for it."""
+        """Where the next pass runs, or None for the whole volume. On a GPU, listing tiles would mean waiting for it."""
         average = self.problem.average
-        if average.device.type != "cpu" or average.ndim > 3 or any(p.requires_grad for p in self.network.parameters()):
+        in_training = average.ndim > 3 or self.network.head.weight.requires_grad
+        if average.device.type != "cpu" or in_training or not multiplies_in_float32():
             return None
         if self.passes:
             found = self.prediction > LEAST_PREDICTION
-            wanted = self._found = found if self._found is None else found.logical_or_(self._found)
-        else:
-            blocks = functional.avg_pool3d(average[None], 2, ceil_mode=True)[0] > self.problem.noise + LEAST_AVERAGE
-            depth, height, width = average.shape
-            wanted = functional.interpolate(blocks[None, None].byte(), scale_factor=2)[0, 0, :depth, :height, :width]
-        tiles = Tiles(wanted, MARGIN, shift)
+            self._found = found if self._found is None else found.logical_or_(self._found)
+        tiles = Tiles(_over_noise(self.problem) if self._found is None else self._found, MARGIN, shift)
         return None if network_dtype(average.device) != torch.float32 and tiles.share > BFLOAT16_SHARE else tiles
 
-    def _features(self, average: Tensor, gain: Tensor, d: Tensor | None, e: Tensor | None, dtype: torch.dtype) -> Tensor:
+    def _features(
+        self, average: Tensor, gain: Tensor, d: Tensor | None, e: Tensor | None, dtype: torch.dtype
+    ) -> Tensor:
         """The speckle average twice, then the last prediction and e times d to the powers 0, 2 and 1, compressed."""
         features = average.new_empty(*average.shape[:-1], 48, dtype=dtype)
         features[..., :8] = average * (3 / gain)
@@ -155,6 +154,14 @@ class FirstPassPrior(GuidedPrior):
     @property
     def passes_left(self) -> int:
         return 0
+
+
+def _over_noise(problem: Problem) -> Tensor:
+    """The voxels in which the first pass might find something."""
+    level = to_blocks(problem.average).mean(-1, keepdim=True)
+    noise = torch.minimum(problem.noise, level.median())  # in case it was given too high
+    over = level > noise + (2 * noise).clamp(*LEAST_EXCESS)
+    return from_blocks(over.expand(-1, -1, -1, -1, 8), problem.average.shape)
 
 
 def local_level(blocks: Tensor) -> Tensor:
