@@ -1,6 +1,7 @@
 """Running the U-Net on only some tiles of a volume, on a CPU and without gradients."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -8,7 +9,7 @@ from torch import Tensor
 from napari_clamp.networks.unet import BLOCK
 from napari_clamp.networks.winograd import Winograd
 
-TILES_A_THREAD = 48  # as many as stay in its cache
+TILES_A_THREAD = 96  # at once: few enough to stay in the cache
 
 
 class Tiles:
@@ -33,7 +34,6 @@ class Tiles:
         around = (corners + torch.cartesian_prod(*[torch.arange(-1, 2)] * 3)[:, None]) % torch.tensor(near.shape)
         self._neighbours = torch.cat([numbers[around.unbind(-1)], torch.full((27, 1), len(corners))], 1)
         self._sources = [source[corner] for source, corner in zip(sources, corners.T, strict=True)]
-        self._places = self._flat_places(self._sources)
 
     def gather(self, volume: Tensor, elsewhere: Tensor | float) -> Tensor:
         """The tiles as `to_blocks` would fold them. The last is filled with `elsewhere`."""
@@ -79,6 +79,10 @@ class Tiles:
             some = slice(start, start + count)
             places = within.add(self._neighbours[:, some].index_select(0, neighbour), alpha=side**3)
             yield some, rows.index_select(0, places.flatten()).unflatten(0, places.shape)
+
+    @cached_property
+    def _places(self) -> Tensor:
+        return self._flat_places(self._sources)
 
     def _flat_places(self, sources: list[Tensor]) -> Tensor:
         """Each tile's voxels in the flattened volume, in the order of `to_blocks`."""

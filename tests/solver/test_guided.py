@@ -38,7 +38,8 @@ def test_working_only_round_the_scene_loses_no_faint_or_isolated_return(monkeypa
     measurement, shares, choose = measure(recording, clamp.Settings()), [], guided.GuidedPrior._tiles
 
     def recorded(prior, shift):
-        shares.append((tiles := choose(prior, shift)).share)
+        tiles = choose(prior, shift)
+        shares.append(tiles.share if tiles else 1)
         return tiles
 
     with monkeypatch.context() as plainly:
@@ -74,8 +75,12 @@ def test_noise_that_is_given_too_high_hides_nothing():
     assert torch.equal(guided._over_noise(prior_of(average, 0.05).problem), average > 0.001)
 
 
+def test_a_scene_that_fills_the_volume_is_run_whole():
+    assert prior_of(torch.ones(8, 8, 8), 0.001)._tiles((0, 0, 0)) is None
+
+
 def test_tiles_are_not_used_where_torch_may_round_matrix_products(monkeypatch):
-    prior = prior_of(torch.ones(8, 8, 8), 0.001)
+    prior = prior_of(torch.zeros(8, 8, 8), 0.001)
     assert prior._tiles((0, 0, 0))
     monkeypatch.setattr(torch, "get_float32_matmul_precision", lambda: "medium")
     assert prior._tiles((0, 0, 0)) is None

@@ -24,7 +24,8 @@ AVERAGED = 4  # the last passes, whose mean is held
 LEAST_EXCESS = (0.001, 0.002)
 LEAST_PREDICTION = 0.001  # the later passes run where any before them has predicted this much
 MARGIN = 2  # voxels round either
-BFLOAT16_SHARE = 0.3  # with more of the tiles than this, the whole volume in bfloat16 is taken to be faster
+# Tiles are computed in float32. With more of them than this, the whole volume in the network's own type is as fast.
+MOST_TILES = {torch.float32: 0.75, torch.bfloat16: 0.25}
 Shift = tuple[int, int, int]
 
 
@@ -128,7 +129,7 @@ class GuidedPrior(PriorAgent):
             found = self.prediction > LEAST_PREDICTION
             self._found = found if self._found is None else found.logical_or_(self._found)
         tiles = Tiles(_over_noise(self.problem) if self._found is None else self._found, MARGIN, shift)
-        return None if network_dtype(average.device) != torch.float32 and tiles.share > BFLOAT16_SHARE else tiles
+        return tiles if tiles.share <= MOST_TILES[network_dtype(average.device)] else None
 
     def _features(
         self, average: Tensor, gain: Tensor, d: Tensor | None, e: Tensor | None, dtype: torch.dtype
