@@ -6,7 +6,7 @@ import torch
 from torch.nn import functional
 
 import napari_clamp as clamp
-from napari_clamp.analysis.metrics import psnr
+from napari_clamp.analysis import score
 from napari_clamp.networks.weight_files import load_network
 from napari_clamp.optics.operator import LidarOperator
 from napari_clamp.pipeline.measurement import measure
@@ -44,14 +44,16 @@ def test_working_only_round_the_scene_loses_no_faint_or_isolated_return(monkeypa
 
     with monkeypatch.context() as plainly:
         plainly.setattr(guided.GuidedPrior, "_tiles", lambda *_: None)
-        plain = clamp.reconstruct(measurement).volume
+        expected = clamp.reconstruct(measurement)
     monkeypatch.setattr(slabs, "WHOLE_VOXELS", 0)
     monkeypatch.setattr(slabs, "SLAB_VOXELS", 4 * 48**2)
     monkeypatch.setattr(guided.GuidedPrior, "_tiles", recorded)
-    fast = clamp.reconstruct(measurement).volume
+    found = clamp.reconstruct(measurement)
+    plain, fast = expected.volume, found.volume
 
     assert np.median(shares) < 0.5
-    assert psnr(fast, recording.truth) > psnr(plain, recording.truth) - 0.03
+    assert score(found, recording.truth)["psnr"] > score(expected, recording.truth)["psnr"] - 0.03
+    assert np.linalg.norm(fast - plain) < 0.01 * np.linalg.norm(plain)
     for quarter in (np.s_[:, 24:, 24:], np.s_[:, :24, 24:]):
         assert plain[quarter].max() > 0.005 * plain.max()
         assert fast[quarter].max() == pytest.approx(plain[quarter].max(), rel=0.1)

@@ -23,7 +23,7 @@ AVERAGED = 4  # the last passes, whose mean is held
 # limits. Noise that is stronger passes everywhere, as it must, since the network can find a surface beneath it.
 LEAST_EXCESS = (0.001, 0.002)
 LEAST_PREDICTION = 0.001  # the later passes run where any before them has predicted this much
-MARGIN = 2  # voxels round either
+MARGIN = 3  # voxels round either
 # Tiles are computed in float32. With more of them than this, the whole volume in the network's own type is as fast.
 MOST_TILES = {torch.float32: 0.75, torch.bfloat16: 0.25}
 Shift = tuple[int, int, int]
