@@ -8,9 +8,10 @@ import torch
 from torch import Tensor
 
 from napari_clamp.networks.architectures import PASSES
-from napari_clamp.networks.precision import network_dtype
+from napari_clamp.networks.precision import multiplies_in_float32, network_dtype
+from napari_clamp.networks.tiles import Tiles
 from napari_clamp.networks.unet import UNet, from_blocks, to_blocks
-from napari_clamp.solver.likelihood import LikelihoodTerms
+from napari_clamp.solver.likelihood import LikelihoodTerms, power_where_empty
 from napari_clamp.solver.priors.base import PriorAgent
 from napari_clamp.solver.problem import Problem
 
@@ -18,6 +19,13 @@ FAINT = 0.02  # below this prediction the prior narrows, down to certainty where
 # The network's errors follow its grid of blocks. Moving the grid at each pass lets the next one see and mend them.
 SHIFTS = ((0, 0, 0), (1, 1, 1), (2, 4, 3), (3, 3, 6), (4, 5, 4), (5, 2, 7))
 AVERAGED = 4  # the last passes, whose mean is held
+# The first pass runs where a block of the speckle average is over the noise by twice the noise, kept within these
+# limits. Noise that is stronger passes everywhere, as it must, since the network can find a surface beneath it.
+LEAST_EXCESS = (0.001, 0.002)
+LEAST_PREDICTION = 0.001  # the later passes run where any before them has predicted this much
+MARGIN = 3  # voxels round either
+# Tiles are computed in float32. With more of them than this, the whole volume in the network's own type is as fast.
+MOST_TILES = {torch.float32: 0.75, torch.bfloat16: 0.25}
 Shift = tuple[int, int, int]
 
 
@@ -32,6 +40,7 @@ class GuidedPrior(PriorAgent):
     # Training has a floor of 0.003 and a unit of 1. On whole, detailed scenes the network does better with these.
     floor = 0.013
     unit = 1.3  # the reflectivity that the network sees as 1
+    reach = 2
     prediction: Tensor
 
     def __init__(self, problem: Problem, network: UNet) -> None:
@@ -44,6 +53,7 @@ class GuidedPrior(PriorAgent):
         )
         self.passes = 0
         self._mean: Tensor | float = 0.0
+        self._found: Tensor | None = None  # where any pass has predicted something
 
     @property
     def passes_left(self) -> int:
@@ -82,26 +92,50 @@ class GuidedPrior(PriorAgent):
         return torch.lerp(self.prediction, w, freedom.div_(freedom + strength)).clamp_(min=0)
 
     def refresh(self, terms: LikelihoodTerms | None, shift: Shift = (0, 0, 0)) -> Tensor:
-        """Make the next pass; the first takes no terms. Returns it unclipped: negative where surely empty."""
-        average = _shifted_blocks(self.problem.average, shift).div_(self.unit)
+        """Make the next pass; the first takes no terms. Returns it unclipped: not positive where surely empty."""
+        problem, tiles = self.problem, self._tiles(shift)
+
+        def blocks_of(volume: Tensor, where_empty: Tensor | float) -> Tensor:
+            return tiles.gather(volume, where_empty) if tiles else _shifted_blocks(volume, shift)
+
+        average = blocks_of(problem.average, problem.noise).div_(self.unit)
+        level = tiles.local_maximum(average.mean(-1, keepdim=True)) if tiles else local_level(average)
         # Dividing by this keeps a glint within the range that the network knows, and the result linear.
-        gain = (1.5 * local_level(average)).clamp(min=1)
-        d = None if terms is None else _shifted_blocks(terms.d, shift).div_(self.unit)
-        e = None if terms is None else _shifted_blocks(terms.e, shift).mul_(self.unit)
+        gain = (1.5 * level).clamp(min=1)
+        d = None if terms is None else blocks_of(terms.d, self.floor).div_(self.unit)
+        e = None if terms is None else blocks_of(terms.e, power_where_empty(problem, self.floor)).mul_(self.unit)
         which_pass = (torch.arange(PASSES + 1, device=average.device) == self.passes).float()
         conditions = torch.cat([self.conditions, which_pass.expand(len(self.conditions), -1)], 1)
-        outputs = self.network(self._features(average, gain, d, e), conditions)
+        features = self._features(average, gain, d, e, torch.float32 if tiles else network_dtype(average.device))
+        outputs = self.network(features, conditions, tiles.convolve) if tiles else self.network(features, conditions)
         direct, of_average, of_previous = outputs.float().split(8, -1)
         blocks = torch.addcmul(direct * (0.25 * gain), of_average, average, value=2)
         if d is not None:
             blocks = blocks.addcmul(of_previous + 0.7, d - self.floor / self.unit)
-        unclipped = rolled(from_blocks(blocks * self.unit, self.problem.average.shape), [-by for by in shift])
+        if tiles:
+            unclipped = tiles.scatter(blocks.mul_(self.unit))
+        else:
+            unclipped = rolled(from_blocks(blocks * self.unit, problem.average.shape), [-by for by in shift])
         self.prediction, self.passes = unclipped.detach().clamp(min=0), self.passes + 1
         return unclipped
 
-    def _features(self, average: Tensor, gain: Tensor, d: Tensor | None, e: Tensor | None) -> Tensor:
+    def _tiles(self, shift: Shift) -> Tiles | None:
+        """Where the next pass runs, or None for the whole volume. On a GPU, listing tiles would mean waiting for it."""
+        average = self.problem.average
+        in_training = average.ndim > 3 or self.network.head.weight.requires_grad
+        if average.device.type != "cpu" or in_training or not multiplies_in_float32():
+            return None
+        if self.passes:
+            found = self.prediction > LEAST_PREDICTION
+            self._found = found if self._found is None else found.logical_or_(self._found)
+        tiles = Tiles(_over_noise(self.problem) if self._found is None else self._found, MARGIN, shift)
+        return tiles if tiles.share <= MOST_TILES[network_dtype(average.device)] else None
+
+    def _features(
+        self, average: Tensor, gain: Tensor, d: Tensor | None, e: Tensor | None, dtype: torch.dtype
+    ) -> Tensor:
         """The speckle average twice, then the last prediction and e times d to the powers 0, 2 and 1, compressed."""
-        features = average.new_empty(*average.shape[:-1], 48, dtype=network_dtype(average.device))
+        features = average.new_empty(*average.shape[:-1], 48, dtype=dtype)
         features[..., :8] = average * (3 / gain)
         features[..., 8:16] = (average / (0.005 + self.noise[:, None, None, None])).log1p_().mul_(0.5)
         if d is None or e is None:
@@ -121,6 +155,14 @@ class FirstPassPrior(GuidedPrior):
     @property
     def passes_left(self) -> int:
         return 0
+
+
+def _over_noise(problem: Problem) -> Tensor:
+    """The voxels in which the first pass might find something."""
+    level = to_blocks(problem.average).mean(-1, keepdim=True)
+    noise = torch.minimum(problem.noise, level.median())  # in case it was given too high
+    over = level > noise + (2 * noise).clamp(*LEAST_EXCESS)
+    return from_blocks(over.expand(-1, -1, -1, -1, 8), problem.average.shape)
 
 
 def local_level(blocks: Tensor) -> Tensor:
