@@ -1,4 +1,4 @@
-"""The paper's figures of merit, two that it lacks, and two that need no truth."""
+"""The paper's figures of merit, two that it lacks, and three that need no truth."""
 
 from typing import NamedTuple
 
@@ -33,6 +33,7 @@ METRICS = {
     "depth_error": Metric("Depth error", False, "length"),
     "speckle_contrast": Metric("Speckle contrast", False),
     "misfit": Metric("Misfit", False),
+    "held_out_score": Metric("Held-out score", True),
 }
 
 
@@ -47,6 +48,8 @@ def score(result: Result, truth: np.ndarray | None = None) -> dict[str, float]:
     The truth covers the same field and depth range on any grid. Lengths are metres, or else the truth's voxels.
     """
     blind = {"speckle_contrast": speckle_contrast(result), "misfit": float(result.misfit)}
+    if result.settings.hold_out:
+        blind["held_out_score"] = result.held_out_score
     if truth is None:
         return blind
     truth = checked_truth(truth)

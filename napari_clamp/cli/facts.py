@@ -22,6 +22,7 @@ def result_facts(result: Result) -> dict[str, Any]:
         "mu_residual": last and last.mu_residual,
         "seconds": result.seconds,
         "misfit": result.misfit,
+        "held_out_score": result.held_out_score,
         "device": result.device,
         **grid_facts(result.volume.shape, result.geometry),
         "pupil": result.pupil._asdict(),
@@ -64,4 +65,5 @@ def describe_run(result: Result) -> str:
     settings, steps = result.settings, len(result.history)
     method = settings.method if settings.method == "speckle-average" else f"{settings.method}, {settings.prior} prior"
     ending = f", convergence error {result.history[-1].convergence_error:.2g}" if steps else ""
+    ending += f", held-out score {result.held_out_score:.4f}" if settings.hold_out else ""
     return f"{method}, {steps} iteration{'s' * (steps != 1)}{ending}, {result.seconds:.1f} s on {result.device}"

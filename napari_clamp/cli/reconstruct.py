@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from napari_clamp import files
 from napari_clamp.analysis import METRICS, score
-from napari_clamp.cli import facts, flags, inputs, process, terminal
+from napari_clamp.cli import auto_tune, facts, flags, inputs, process, terminal
 from napari_clamp.cli.parser import Parser, path
 from napari_clamp.cli.progress import Bar
 from napari_clamp.config.settings import Settings
@@ -29,6 +29,7 @@ def add_arguments(parser: Parser) -> None:
         help=f"Where to write. Repeat it for several files. The suffix chooses the format: {formats}.",
     )  # fmt: skip
     parser.add_argument("--json", action="store_true", help="Print a report of the run as JSON.")
+    auto_tune.add_flag(parser)
     inputs.add_truth(parser)
     flags.add_settings(parser)
 
@@ -45,13 +46,17 @@ def run(arguments: argparse.Namespace) -> None:
     truth = inputs.given_truth(arguments, recording, invocation.settings) if arguments.truth else None
     del recording  # the frames may be most of the memory
 
-    result = solve(measurement, invocation.settings, notes)
+    search = auto_tune.search(measurement, invocation.settings, notes) if arguments.auto_tune else None
+    result = solve(measurement, invocation.settings.replace(**search.changes() if search else {}), notes)
     save(result, outputs)
     metrics = {} if truth is None else score(result, truth)
     if arguments.json:
         report = facts.result_facts(result) | {"notes": notes.said, "outputs": list(map(str, outputs))}
+        report |= {"auto_tune": auto_tune.facts(search)} if search else {}
         terminal.answer_json(report | ({"metrics": metrics} if metrics else {}))
         return
+    if search:
+        auto_tune.announce(search)
     announce(result, outputs)
     terminal.answer_table((METRICS[key].heading(result.geometry.unit), value) for key, value in metrics.items())
 

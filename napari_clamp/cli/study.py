@@ -14,6 +14,7 @@ STUDIES = {
     "quality": "the default's PSNR gain over the speckle average, on each sample or on your meshes",
     "paper": "the paper's table, ablation, convergence plots and thread profile",
     "trust": "gain, stray returns, linearity, resolution and confidence on hard scenes",
+    "score": "how well the held-out score ranks methods and tunings, against their PSNR",
 }
 
 

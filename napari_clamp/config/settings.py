@@ -175,6 +175,9 @@ class Settings(BaseModel):
         "auto", "restart", "Where to compute: auto, cpu, cuda or mps.", pattern=r"^(auto|cpu|mps|cuda(:\d+)?)$"
     )
     seed: int = _field(0, "restart", "Seeds the probes. The same seed gives the same volume.", ge=0, lt=2**63)
+    hold_out: int = _field(
+        0, "restart", "Looks to keep out, to score the result by. Of a single look, part is kept out.", ge=0
+    )
 
     sigma2: float | None = _field(
         None,

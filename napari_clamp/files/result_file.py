@@ -17,7 +17,7 @@ from napari_clamp.message import from_json, settings_in, to_json
 from napari_clamp.model import Geometry, Progress, Pupil, Result, SampleKey, Setup
 
 _ARRAYS = ("volume", "depth_map", "reflectivity_map", "confidence_map")
-_NUMBERS = ("return_level", "return_floor", "noise_variance", "noise_floor", "misfit", "seconds")
+_NUMBERS = ("return_level", "return_floor", "noise_variance", "noise_floor", "misfit", "held_out_score", "seconds")
 _WORDS = ("device", "input_hash", "software_version")
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

@@ -19,6 +19,7 @@ from napari_clamp.errors import ClampError, InterruptedRunError
 from napari_clamp.model import Geometry, Measurement, Progress, Result
 from napari_clamp.optics import geometry
 from napari_clamp.pipeline import out_of_memory, validity
+from napari_clamp.pipeline.hold_out import HoldOut
 from napari_clamp.pipeline.workspace import Workspace, prepare, regridded
 from napari_clamp.resources import devices
 from napari_clamp.solver import diagnosis
@@ -53,9 +54,11 @@ class Reconstruction:
         self._should_stop, self._custom_prior, self._gate_noise = should_stop, custom_prior, gate_noise
         self.requested = settings  # as they were given; `settings` has the defaults filled in
         self.started = False
+        self._given_scale = scale
         self._changed_at = 0  # the length of the history when the equilibrium last moved
         self._halves: list[np.ndarray] = []
         self.settings, self._prior_notes = validity.suited(settings, measurement)
+        self.hold_out = HoldOut(measurement, settings.hold_out)
         # Not a method: a cycle through the solver would keep its tensors until the next garbage collection.
         self._checkpoint = partial(_raise_if, should_stop)
         self._solver: Solver | None = None
@@ -88,11 +91,11 @@ class Reconstruction:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        notes = [*self.measurement.notes, *self._workspace.device.notes, *self._prior_notes]
+        notes = [*self.measurement.notes, *self._workspace.device.notes, *self._prior_notes, *self.hold_out.notes]
         if self._workspace.is_empty:
             notes.append(validity.NOISE_ALONE)
         else:
-            notes += validity.before_solving(self.settings, self.measurement, self._relative_noise)
+            notes += validity.before_solving(self.settings, self.hold_out.seen, self._relative_noise)
         if self._unit != self._workspace.unit:
             notes.append(
                 f"Reflectivity is in units of {self._workspace.unit:.3g}, as float32 cannot hold it in the input's own."
@@ -125,6 +128,10 @@ class Reconstruction:
     def volume(self) -> np.ndarray:
         """A copy of the present estimate."""
         return self._export(self._estimate())
+
+    def held_out_score(self) -> float:
+        """That of the present estimate. NaN if nothing is held out."""
+        return self.hold_out.score(self.volume(), self._checkpoint) if self.settings.hold_out else math.nan
 
     def start(self) -> None:
         """Form the first guess, if that is still to do."""
@@ -160,12 +167,16 @@ class Reconstruction:
         restart = "restart" in old.changed_stages(new)
         if restart:
             with self._timed():
-                fresh = self._sibling(self.measurement, settings)  # apart, so that a failure changes nothing here
+                # Nothing may be carried over from data that are now held out.
+                same_data = old.hold_out == new.hold_out
+                # Apart, so that a failure changes nothing here.
+                fresh = self._sibling(self.measurement, settings, self.scale if same_data else self._given_scale)
                 if self.started:
-                    if self._solves and fresh._solves:
+                    if same_data and self._solves and fresh._solves:
                         fresh._carried = regridded(self._estimate(), fresh.shape)
                     fresh.start()
             self._workspace, self._solver, self._carried, self._halves = fresh._workspace, fresh._solver, None, []
+            self.hold_out = fresh.hold_out
         if restart or (old.sigma2, old.rho, old.strength) != (new.sigma2, new.rho, new.strength):
             self._changed_at = len(self.history)
         self.requested, self.settings, self._prior_notes = settings, new, notes
@@ -178,7 +189,7 @@ class Reconstruction:
         notes = [*self.notes, *validity.after_solving(self.settings, volume, misfit, brightness)]
         agreement = None
         if self.settings.confidence if confidence is None else confidence:
-            if len(self.measurement.samples) > 1:
+            if len(self.hold_out.seen.samples) > 1:
                 agreement = confidence_map(volume, *self._half_volumes(), level)
             else:
                 notes.append("There is no confidence map: it compares two halves of the looks, and there is one look.")
@@ -197,6 +208,7 @@ class Reconstruction:
             return_floor=self.return_floor,
             noise_floor=self.return_floor / self._workspace.problem.alpha,
             misfit=misfit,
+            held_out_score=self.held_out_score(),
             confidence_map=agreement,
             seconds=self.seconds,
             device=self.device_name,
@@ -211,20 +223,21 @@ class Reconstruction:
 
     def _half_volumes(self) -> tuple[np.ndarray, np.ndarray]:
         # First and second halves, not odd and even: neighbouring looks are the likeliest to share speckle.
-        for samples in np.array_split(self.measurement.samples, 2)[len(self._halves) :]:
-            run = self._sibling(replace(self.measurement, samples=samples), self.settings)
+        for samples in np.array_split(self.hold_out.seen.samples, 2)[len(self._halves) :]:
+            half = replace(self.hold_out.seen, samples=samples)
+            run = self._sibling(half, self.settings.replace(hold_out=0), self.scale)
             run.run()
             self._halves.append(run.volume())
         return self._halves[0], self._halves[1]
 
-    def _sibling(self, measurement: Measurement, settings: Settings) -> "Reconstruction":
+    def _sibling(self, measurement: Measurement, settings: Settings, scale: float | None) -> "Reconstruction":
         return Reconstruction(
-            measurement, settings, self.scale, self._should_stop, self._custom_prior, gate_noise=self._gate_noise
+            measurement, settings, scale, self._should_stop, self._custom_prior, gate_noise=self._gate_noise
         )
 
     def _prepare(self, device: devices.Device, scale: float | None) -> Workspace:
         return prepare(
-            self.measurement, self.settings, device, scale, self._checkpoint, self._custom_prior, self._gate_noise
+            self.hold_out.seen, self.settings, device, scale, self._checkpoint, self._custom_prior, self._gate_noise
         )
 
     def _ready_solver(self) -> Solver:

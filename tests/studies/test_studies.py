@@ -18,6 +18,7 @@ from napari_clamp.studies.gauges import pixel_errors
 from napari_clamp.studies.paper import published, run_paper_study
 from napari_clamp.studies.report import Report
 from napari_clamp.studies.runs import Runs
+from napari_clamp.studies.score import Experiment, run_score_study
 from napari_clamp.studies.trust import Case, _noise_alone, run_trust_study
 
 SHORT = Settings(iterations=1)
@@ -118,3 +119,13 @@ def test_the_trust_study_measures_the_speckle_average_as_theory_has_it(tmp_path)
     assert float(bars["4"]) > 0.4
     assert 2 <= float(sheets["Least gap"]) <= 3
     assert float(patches["True 0.5"]) == pytest.approx(0.55, abs=0.12)
+
+
+def test_the_held_out_score_ranks_methods_as_psnr_does(tmp_path):
+    quick = {"probes": 2, "iterations": 3}
+    rivals = [("speckle-average", {}), ("guided", {}), ("guided", {"iterations": 0}), ("guided", {"q": 1.0})]
+    rivals += [("none", quick), ("tv", quick | {"strength": 3.0}), ("clamp-paper-none", {"iterations": 5})]
+    run_score_study(tmp_path, 32, lambda _: None, [Experiment("nut")], rivals)
+    (row,) = csv.DictReader((tmp_path / "score.csv").read_text("utf-8-sig").splitlines())
+    assert float(row["Rank correlation"]) > 0.8
+    assert float(row["Loss (dB)"]) < 0.5

@@ -82,10 +82,13 @@ def gridless(comparer, monkeypatch):
 def test_the_ticked_runs_fill_a_grid_and_every_page(viewer, user, comparer, recording, qtbot):
     user.load()
     before = [(layer, layer.visible) for layer in viewer.layers], viewer.scene.camera.zoom
+    comparer.dock.choices.hold_out.field.setText("1")
     comparer.run("speckle-average", "tv", qs=(1, 2))
     dock, results = comparer.dock, [run.result for run in comparer.state.runs]
     assert comparer.labels == ["Speckle average, q = 1", "CLAMP TV, q = 1", AVERAGE, TV]
-    np.testing.assert_array_equal(results[3].volume, clamp.reconstruct(recording, user.session.settings).volume)
+    alone = clamp.reconstruct(recording, user.session.settings, hold_out=1)
+    np.testing.assert_array_equal(results[3].volume, alone.volume)
+    assert comparer.column("held_out_score")[3] == alone.held_out_score
 
     assert list(comparer.tiles) == [*comparer.labels, "Truth"]
     layers = list(comparer.tiles.values())

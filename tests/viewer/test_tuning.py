@@ -147,6 +147,35 @@ def test_a_sweep_shows_each_value_and_a_click_adopts_one(user, qtbot):
     np.testing.assert_array_equal(page.tiles[1].image.image, user.session.result.depth_map)
 
 
+def test_auto_tune_shows_its_curve_can_be_stopped_and_ends_with_every_look(lone_user, recording):
+    user, session, panel = lone_user, lone_user.session, lone_user.dock.tuning.score
+    user.load(prior="none", probes=1, iterations=10**6, sigma2=1e-6, q=1.0)
+    for end in (lambda: user.click(user.dock.transport.stop), lambda: session.change(iterations=2)):
+        user.click(panel.auto_tune)
+        user.wait(lambda: "run 1 of" in user.dock.transport.progress.format())
+        end()
+        user.settle()
+        assert not session.snapshot.search.finished and session.settings.sigma2 == 1e-6
+
+    user.type(user.control("hold_out").field, "2")
+    first = user.reconstruct().held_out_score
+    assert f"{first:.4f}" in panel.score.text()
+    user.click(panel.auto_tune)
+    user.settle()
+    search, plot = session.snapshot.search, panel.plots["sigma2"]
+    assert search.trials[0].held_out_score == first < search.best.held_out_score
+    assert plot.isVisible() and len(plot.curve.getData()[0]) == len(search.trials)
+    assert (user.control("sigma2").value, session.settings.hold_out) == (search.best.tuning["sigma2"], 0)
+    np.testing.assert_array_equal(session.result.volume, clamp.reconstruct(recording, session.settings).volume)
+
+    user.show("Sweep")
+    user.type(user.control("sweep.hold_out").field, "2")
+    user.type(user.dock.sweep.values, f"1e-6, {session.settings.sigma2}")
+    user.settle()
+    assert [tile.held_out_score for tile in session.snapshot.tiles] == [first, search.best.held_out_score]
+    assert ["★" in view.caption.text for view in user.dock.sweep.tiles] == [False, True]
+
+
 def test_sweep_values_are_read_as_typed():
     assert parse_values("q", "1,1.5; 2") == [1, 1.5, 2]
     assert parse_values("refocus", "-10 mm, 0, 30mm") == [-0.01, 0, 0.03]

@@ -47,6 +47,7 @@ class Outcome(NamedTuple):
     pupil_radius: float | None = None
     notes: str = ""
     error: str = ""
+    held_out_score: float | None = None
 
 
 def plan(sources: Iterable[Path], folder: Path, settings: Settings, suffixes: Sequence[str] = ()) -> list[Job]:
@@ -97,6 +98,7 @@ def run_job(job: Job) -> Outcome:
         convergence_error=result.history[-1].convergence_error if result.history else None,
         seconds=result.seconds,
         misfit=result.misfit,
+        held_out_score=result.held_out_score if result.settings.hold_out else None,
         noise_variance=result.noise_variance,
         pupil_fy=result.pupil.fy,
         pupil_fx=result.pupil.fx,

@@ -15,8 +15,8 @@ from napari_clamp.viewer.session.session import Session
 
 
 class SettingsForm(Form):
-    def __init__(self, session: Session, names: Iterable[str]) -> None:
-        super().__init__(Settings, names, parse_field)
+    def __init__(self, session: Session, names: Iterable[str], prefix: str = "") -> None:
+        super().__init__(Settings, names, parse_field, prefix)
         self._session = session
         self._is_ahead = False  # of the session, which takes a way of reading only once the file has been read
         for control in self.controls.values():

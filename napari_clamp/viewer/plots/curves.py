@@ -96,6 +96,31 @@ class ConvergencePlot(_Curves):
         self.plot.setRange(xRange=(0, last), yRange=(low, max(np.ceil(decades.max()), low + 1)), padding=0.08)
 
 
+class ScorePlot(_Curves):
+    """The held-out score against one setting, on a log axis, with a ring round the best."""
+
+    def __init__(self, height: int = 90) -> None:
+        super().__init__(height)
+        self.plot.getAxis("left").setWidth(AXIS_WIDTH + 6)
+        self.curve = self.plot.plot(pen=pg.mkPen(COLORS[0], width=2), **_dots(COLORS[0]))
+        ring = pg.mkPen(COLORS[2], width=2)
+        self.best = self.plot.plot(pen=None, symbol="o", symbolSize=10, symbolPen=ring, symbolBrush=None)
+
+    def show_curve(self, title: str, points: Sequence[tuple[float, float]], best: float) -> None:
+        """Each point is (value, score), and `best` is one of the values."""
+        values, scores = np.array([point for point in points if np.isfinite(point[1])]).reshape(-1, 2).T
+        decades = np.log10(values)
+        self.curve.setData(decades, scores)
+        self.best.setData(decades[values == best], scores[values == best])
+        self.caption.setText(f"held-out score against {plain(title)} · {colored(f'best {best:.3g}', COLORS[2])}")
+        if len(values):
+            low, high = int(np.floor(decades.min())), int(np.ceil(decades.max()))
+            bottom, top = np.floor(scores.min() * 1000) / 1000, np.floor(scores.max() * 1000 + 1) / 1000
+            self.plot.getAxis("bottom").setTicks([[(power, f"{10.0**power:g}") for power in range(low, high + 1)]])
+            self.plot.getAxis("left").setTicks([[(score, f"{score:.3f}") for score in (bottom, top)]])
+            self.plot.setRange(xRange=(low, max(high, low + 1)), yRange=(bottom, top), padding=0.15)
+
+
 class ReturnPlot(_Curves):
     """One pixel's reflectivity against depth, and the level that counts as a return."""
 

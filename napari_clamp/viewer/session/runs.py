@@ -7,11 +7,12 @@ import numpy as np
 
 from napari_clamp.model import Measurement
 from napari_clamp.optics import region
+from napari_clamp.pipeline.auto_tune import auto_tune
 from napari_clamp.pipeline.measurement import measure
 from napari_clamp.pipeline.reconstruction import Reconstruction
 from napari_clamp.viewer.session.reuse import measure_changes
 from napari_clamp.viewer.session.snapshots import picture_of
-from napari_clamp.viewer.session.state import Request, SweepTile
+from napari_clamp.viewer.session.state import AutoTune, Request, SweepTile, Swept
 
 ShouldStop = Callable[[], bool]
 
@@ -25,9 +26,13 @@ def begin(
     return Reconstruction(region(measurement, request.region), request.settings, whole.scale, should_stop)
 
 
-def sweep(whole: Reconstruction, request: Request, should_stop: ShouldStop) -> Iterator[tuple[SweepTile, ...]]:
-    """The tiles so far, after each step of each run."""
+def sweep(whole: Reconstruction, request: Request, should_stop: ShouldStop) -> Iterator[Swept]:
+    """The tiles or the search so far, after each step of each run."""
     if request.sweep is None or request.recording is None:
+        return
+    if isinstance(request.sweep, AutoTune):
+        part = region(whole.measurement, request.region) if request.region else whole.measurement
+        yield from auto_tune(part, request.sweep.settings, whole.scale if request.region else None, should_stop)
         return
     name = request.sweep.name
     done: tuple[SweepTile, ...] = ()
@@ -44,4 +49,5 @@ def sweep(whole: Reconstruction, request: Request, should_stop: ShouldStop) -> I
             picture = replace(picture_of(run, run.volume(), scene, variant), volume=np.empty((0, 0, 0)))
             tile = SweepTile(name, getattr(settings, name), picture)
             yield (*done, tile)
-        done = (*done, tile)
+        done = (*done, tile._replace(held_out_score=run.held_out_score()))
+        yield done

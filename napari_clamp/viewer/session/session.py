@@ -11,11 +11,12 @@ from napari_clamp.config.settings import ResolvedSettings, Settings, Stage, only
 from napari_clamp.errors import ClampError, InputError
 from napari_clamp.model import Measurement, Question, Recording, Result, Setup
 from napari_clamp.pipeline import rerun
+from napari_clamp.pipeline.auto_tune import tuned_by_search
 from napari_clamp.pipeline.validity import suited, suited_prior
 from napari_clamp.viewer.qt.gc_guard import free_on_gui_thread
 from napari_clamp.viewer.session import adjust, reuse
 from napari_clamp.viewer.session.sources import Refusal, Source
-from napari_clamp.viewer.session.state import Box, Reply, Request, Snapshot, Sweep
+from napari_clamp.viewer.session.state import AutoTune, Box, Reply, Request, Snapshot, Sweep
 from napari_clamp.viewer.session.tasks import POLL_MILLISECONDS, Tasks
 from napari_clamp.viewer.session.worker import Worker
 
@@ -123,6 +124,10 @@ class Session(QObject):
         return self.opening is not None or not self._settled
 
     @property
+    def auto_tuning(self) -> bool:
+        return self.phase is Phase.SWEEPING and isinstance(self.request.sweep, AutoTune)
+
+    @property
     def notes(self) -> tuple[str, ...]:
         asked = self.latest_measurement.question if self.latest_measurement else None
         return tuple(note for note in self.snapshot.notes if asked is None or note != asked.message)
@@ -218,6 +223,8 @@ class Session(QObject):
     def adopt(self, settings: Settings) -> None:
         """Follow the new settings by the cheapest way. A run that had ended carries on."""
         stages = self.settings.changed_stages(settings)
+        if self.auto_tuning and stages - {"view"}:  # what it found would be for other settings
+            self.stop()
         phase = self.phase
         if "read" in stages and self.source is not None and self.recording is not None:
             self._read(self.source, settings, run=self.request.running)
@@ -282,6 +289,13 @@ class Session(QObject):
         variants = tuple(self._changed({name: value}) for value in values)
         if self.recording is not None:
             self._act(Phase.SWEEPING, interrupt=True, sweep=Sweep(name, variants))
+
+    def auto_tune(self) -> None:
+        """Search the tuning, and then reconstruct with the best. Raises InputError if there is nothing to tune."""
+        tuned_by_search(self.in_force)
+        if self.recording is not None:
+            self.snapshot = replace(self.snapshot, search=None)
+            self._act(Phase.SWEEPING, interrupt=True, sweep=AutoTune(self.settings))
 
     def close(self) -> None:
         """End the worker, and let go of the data."""
@@ -359,6 +373,10 @@ class Session(QObject):
             self.error = reply.error
             if self.recording is not None:
                 self.phase = Phase.FAILED
+        elif self.auto_tuning and (search := self.snapshot.search) and search.finished:
+            best = self._changed(search.changes())
+            self._act(Phase.RUNNING, interrupt=True, attempt=self.request.attempt + 1, sweep=None, settings=best)
+            self.settings_changed.emit()
         elif self.phase in (Phase.PREPARING, Phase.RUNNING, Phase.SWEEPING, Phase.STOPPED):
             if self.snapshot.picture is None:
                 self.phase = Phase.READY

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_clamp.model import Measurement, Result
 from napari_clamp.viewer.session.picture import Picture, draw
-from napari_clamp.viewer.session.state import Request, Snapshot
+from napari_clamp.viewer.session.state import Request, Snapshot, Swept
 
 if TYPE_CHECKING:
     from napari_clamp.pipeline.reconstruction import Reconstruction
@@ -44,6 +44,10 @@ def with_result(old: Snapshot, run: "Reconstruction", request: Request) -> Snaps
     if old.result is not None and not (confidence and old.result.confidence_map is None):
         return old
     return redrawn(replace(old, result=run.result(confidence=confidence)), run, request)
+
+
+def with_swept(old: Snapshot, swept: Swept) -> Snapshot:
+    return replace(old, tiles=swept) if isinstance(swept, tuple) else replace(old, search=swept)
 
 
 def redrawn(old: Snapshot, run: "Reconstruction", request: Request) -> Snapshot:

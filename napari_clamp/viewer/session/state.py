@@ -3,6 +3,7 @@
 Each says everything, so only the newest matters and no pause, resume or history row can be lost.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from napari_clamp.config.settings import Settings
 from napari_clamp.model import Measurement, Progress, Recording, Result
+from napari_clamp.pipeline.auto_tune import Search
 from napari_clamp.viewer.session.picture import Picture
 
 Box = tuple[float, float, float, float]  # top, bottom, left, right, as fractions of the field
@@ -23,12 +25,23 @@ class Sweep:
     variants: tuple[Settings, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class AutoTune:
+    """A sweep that chooses its own values, setting out from these settings."""
+
+    settings: Settings
+
+
 class SweepTile(NamedTuple):
     """One run of a sweep, as far as it has got."""
 
     name: str
     value: Any
     picture: Picture
+    held_out_score: float = math.nan  # once the run has ended
+
+
+Swept = tuple[SweepTile, ...] | Search
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +52,7 @@ class Request:
     restored: Result | None = None  # a result file, shown in place of a run
     settings: Settings = field(default_factory=Settings)
     region: Box | None = None
-    sweep: Sweep | None = None
+    sweep: Sweep | AutoTune | None = None
     cloud: bool = False
     running: bool = False
     steps: int = 0  # single steps asked for in this generation
@@ -61,6 +74,7 @@ class Snapshot:
     finished: bool = False
     result: Result | None = None
     tiles: tuple[SweepTile, ...] = ()
+    search: Search | None = None  # the last auto-tune
     device: str = ""
     notes: tuple[str, ...] = ()
 

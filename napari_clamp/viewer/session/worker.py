@@ -13,7 +13,7 @@ from napari_clamp.errors import ClampError, InterruptedRunError
 from napari_clamp.model import Recording
 from napari_clamp.pipeline import failures
 from napari_clamp.viewer.session import reuse, snapshots
-from napari_clamp.viewer.session.state import Reply, Request, Snapshot, SweepTile
+from napari_clamp.viewer.session.state import Reply, Request, Snapshot, Swept
 
 if TYPE_CHECKING:
     from napari_clamp.pipeline.reconstruction import Reconstruction
@@ -83,7 +83,7 @@ class Worker:
         self._snapshot = Snapshot()
         self._run: Reconstruction | None = None  # the one that the snapshot shows
         self._whole: Reconstruction | None = None  # the same one, unless that is of a region
-        self._sweep: Iterator[tuple[SweepTile, ...]] | None = None
+        self._sweep: Iterator[Swept] | None = None
 
     def _serve(self) -> None:
         while self._take_up_request():
@@ -158,8 +158,8 @@ class Worker:
         yield from self._show(run, whole, request)
 
         self._sweep = self._sweep or runs.sweep(whole, request, self._should_stop)
-        for tiles in self._sweep:
-            yield replace(self._snapshot, tiles=tiles)
+        for swept in self._sweep:
+            yield snapshots.with_swept(self._snapshot, swept)
         while self._steps < request.steps or (request.running and not run.finished):
             if self._should_stop():
                 raise InterruptedRunError("Stopped.")

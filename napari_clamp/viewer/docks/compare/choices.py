@@ -42,6 +42,10 @@ _FIELDS: dict[str, Any] = {
         str | None,
         described(None, "More values of q, with spaces between them.", blank="others, such as 1.25 3"),
     ),
+    "hold_out": (
+        str | None,
+        described(None, Settings.model_fields["hold_out"].description or "", blank="as in the CLAMP dock"),
+    ),
 }
 Ticks = create_model("Ticks", **_FIELDS)
 
@@ -64,6 +68,9 @@ class Choices(QWidget):
         qs = Form(Ticks, [*map(str, QS), "other_qs"], layout="horizontal", labels=False)
         qs.edited.connect(lambda: self.changed.emit())
         self.qs, self.other_qs = {q: qs.controls[str(q)] for q in QS}, qs.controls["other_qs"]
+        held = Form(Ticks, ["hold_out"], prefix="compare.")
+        held.edited.connect(lambda: self.changed.emit())
+        self.hold_out = held.controls["hold_out"]
 
         self.truth_name = line_label()
         self.truth_menu = QMenu(self)
@@ -84,6 +91,7 @@ class Choices(QWidget):
             label("Ground truth", style=HEADING),
             row(self.truth_name, choose, stretch=0),
             self._truth_note,
+            held.native,
             parent=self,
             margin=4,
         ).addStretch(1)
@@ -102,11 +110,16 @@ class Choices(QWidget):
             raise InputError("Tick at least one method and one value of q.")
         return variants, sorted(qs)
 
+    def applied_to(self, settings: Settings) -> Settings:
+        """The CLAMP dock's settings, with the looks to hold out if they are given here. Or an InputError."""
+        typed = (self.hold_out.value or "").strip()
+        return settings.replace(hold_out=files.parse_setting("hold_out", typed)) if typed else settings
+
     def _show_truth(self) -> None:
         truth = self._comparison.current.truth
         self.truth_name.setText(truth.name)
         self._truth_note.setText(
-            "With none, the table gives the speckle contrast and the misfit to the data."
+            "With none, hold out some looks: the table then scores each run by how well it predicts them."
             if truth.volume is None
             else f"{' × '.join(map(str, truth.volume.shape))} voxels, taken to cover the whole frame and depth range."
         )

@@ -173,7 +173,7 @@ class CompareDock(Dock):
             outdated = "measure" in self._measured_with.changed_stages(session.settings)
             if session.measurement is None or session.opening is not None or outdated:
                 raise InputError(_why_no_data(session))
-            self.comparison.start(session.measurement, variants, qs, session.settings)
+            self.comparison.start(session.measurement, variants, qs, self.choices.applied_to(session.settings))
         except InputError as error:
             self.comparison.complain(error)
         else:

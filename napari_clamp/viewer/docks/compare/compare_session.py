@@ -21,6 +21,7 @@ from napari_clamp.viewer.docks.wording import counted, title_of
 from napari_clamp.viewer.session.tasks import Tasks
 
 POLL_MILLISECONDS = 100
+TUNED = ("sigma2", "strength", "rho", "hold_out")
 
 
 class Comparison(QObject):
@@ -275,6 +276,6 @@ class Comparison(QObject):
 def _tuned_label(settings: Settings) -> str:
     """The run's name, and the tuning that sets it apart from the defaults."""
     chosen = settings.chosen()
-    moved = [name for name in ("sigma2", "strength", "rho") if getattr(chosen, name) != getattr(Settings(), name)]
+    moved = [name for name in TUNED if getattr(chosen, name) != getattr(Settings(), name)]
     tuning = [f"{title_of(name).lower()} = {getattr(settings, name):.3g}" for name in moved]
     return ", ".join([label_of(settings), *tuning])

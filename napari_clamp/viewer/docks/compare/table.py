@@ -21,12 +21,14 @@ from napari_clamp.viewer.qt.widgets import SMALL, button, column, label, row
 VALUE = Qt.ItemDataRole.UserRole
 LETTERS_A_NAME = 15
 CELL_PADDING = 8
+DECIMALS = {"psnr": 2, "held_out_score": 4}
 TABLE_STYLE = (
     f"* {{ font-size: {TEXT_POINTS}pt }} QHeaderView::section {{ padding: 1px }} QTableView::item {{ padding: 0 }}"
 )
 # Short, and with the time before the last few, as a narrow dock cannot show them all.
 HEADINGS = {
     "q": "q",
+    "held_out_score": "Held-out\nscore",
     "psnr": "PSNR\ndB",
     "nrmse": "NRMSE",
     "distance": "Dist.\n{}",
@@ -144,6 +146,8 @@ class TablePage(QWidget):
             f"• {note}" if len(named) == len(self._runs) else f"• {'; '.join(named)}: {note}"
             for note, named in sorted(labels.items(), key=lambda item: len(item[1]))
         ]
+        if len({run.result.settings.hold_out for run in self._runs} - {0}) > 1:
+            lines.insert(0, "• These runs held out different looks, so their held-out scores cannot be compared.")
         self.notes.show_text("\n".join(lines))
 
     def _selected(self) -> list[Run]:
@@ -167,5 +171,5 @@ def _as_text(key: str, value: float) -> str:
         return "–"
     if key in ("q", "iterations"):
         return f"{value:g}"
-    decimals = 2 if key == "psnr" else 3 - sum(abs(value) > step for step in (1, 10, 100))
+    decimals = DECIMALS.get(key, 3 - sum(abs(value) > step for step in (1, 10, 100)))
     return f"{value:.{decimals if key != 'seconds' else min(decimals, 2)}f}"

@@ -10,10 +10,12 @@ from qtpy.QtWidgets import QGridLayout, QLineEdit
 from napari_clamp.config.defaults import TUNINGS
 from napari_clamp.config.fields import extra_of
 from napari_clamp.config.parsing import parse_field
-from napari_clamp.config.settings import Settings
+from napari_clamp.config.settings import Settings, stage_of
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement
 from napari_clamp.viewer.docks.panels.page import Page
+from napari_clamp.viewer.docks.panels.score_panel import HOLD_OUT_WIDTH
+from napari_clamp.viewer.docks.settings_form import SettingsForm
 from napari_clamp.viewer.docks.wording import as_text, title_of
 from napari_clamp.viewer.plots.maps import MapView, color_map
 from napari_clamp.viewer.plots.theme import COLORS
@@ -21,7 +23,7 @@ from napari_clamp.viewer.qt.widgets import button, column, combo_box, describe, 
 from napari_clamp.viewer.session import focusing
 from napari_clamp.viewer.session.picture import DEPTH_COLORMAP, REFLECTIVITY_COLORMAP
 from napari_clamp.viewer.session.session import Session
-from napari_clamp.viewer.session.state import SweepTile
+from napari_clamp.viewer.session.state import Sweep, SweepTile
 
 SWEPT = ("sigma2", "strength", "rho", "q", "prior", "refocus", "distance", "subapertures")
 LENGTHS = ("refocus", "distance")
@@ -82,7 +84,10 @@ class SweepPage(Page):
         self._columns = 0
         self._grid = QGridLayout()
         self._grid.setSpacing(2)
-        choices, heading = row(self.setting, self.values, self.start, stretch=1), row(self.hint, self.shown, stretch=0)
+        self.hold_out = SettingsForm(session, ["hold_out"], prefix="sweep.")
+        self.hold_out.native.setMaximumWidth(HOLD_OUT_WIDTH)
+        choices = row(self.setting, self.values, self.start, stretch=1)
+        heading = row(self.hint, self.hold_out.native, self.shown, stretch=0)
         column(choices, heading, self._grid, parent=self, margin=4, stretch=2).addStretch()
         self.setting.currentIndexChanged.connect(lambda: self._propose())
         self.shown.currentIndexChanged.connect(lambda: self.refresh())
@@ -106,16 +111,19 @@ class SweepPage(Page):
         if not self.is_new("tiles", tiles, session.settings, self.shown.currentIndex()):
             return
         # Every run has its place from the start, so that no map moves from under the mouse.
-        count = len(sweep.variants) if sweep and tiles else len(tiles)
+        count = len(sweep.variants) if isinstance(sweep, Sweep) and tiles else len(tiles)
         self._arrange(count)
+        scores = [tile.held_out_score for tile in tiles if not math.isnan(tile.held_out_score)]
+        # Other values of these leave other data to predict.
+        best = max(scores) if len(scores) > 1 and stage_of(tiles[0].name) != "measure" else None
         for index, view in enumerate(self.tiles):
             view.setVisible(index < count)
             if index < len(tiles):
-                self._show_tile(view, tiles[index], tiles[0])
+                self._show_tile(view, tiles[index], tiles[0], best)
             else:
                 view.clear_map()
 
-    def _show_tile(self, view: MapView, tile: SweepTile, first: SweepTile) -> None:
+    def _show_tile(self, view: MapView, tile: SweepTile, first: SweepTile, best: float | None) -> None:
         picture = tile.picture
         # One scale for all, unless the voxels differ, since then so does the reflectivity that each holds.
         scale = first.picture if picture.geometry == first.picture.geometry else picture
@@ -127,7 +135,10 @@ class SweepPage(Page):
         view.show_map(values, picture.geometry, levels)
         text = f"{title_of(tile.name)} {as_text(tile.name, tile.value)}"
         in_use = getattr(self.session.in_force, tile.name) == tile.value
-        view.set_caption(f'<b style="color:{COLORS[2]}">✓ {text}</b>' if in_use else text)
+        caption = f'<b style="color:{COLORS[2]}">✓ {text}</b>' if in_use else text
+        if not math.isnan(score := tile.held_out_score):
+            caption += f" · <b>score {score:.4f} ★</b>" if score == best else f" · score {score:.4f}"
+        view.set_caption(caption)
 
     def _arrange(self, count: int) -> None:
         columns = math.ceil(math.sqrt(count))

@@ -5,6 +5,7 @@ from qtpy.QtWidgets import QProgressBar, QWidget
 from napari_clamp.viewer.docks.wording import counted
 from napari_clamp.viewer.qt.widgets import CALL_TO_ACTION, PALE_PROGRESS, button, column, describe, row
 from napari_clamp.viewer.session.session import Phase, Session
+from napari_clamp.viewer.session.state import Sweep
 
 RECENT = 5  # iterations from which the time left is judged
 
@@ -70,7 +71,10 @@ def status(session: Session) -> str:
         return "Forming the speckle average…"
     if phase is Phase.READY:
         return "Speckle average. Press Reconstruct"
-    if phase is Phase.SWEEPING and session.request.sweep is not None:
+    if session.auto_tuning:
+        search = snapshot.search
+        return f"Auto-tune: run {len(search.trials) + 1} of about {search.expected}" if search else "Auto-tune…"
+    if phase is Phase.SWEEPING and isinstance(session.request.sweep, Sweep):
         return f"Sweep: run {max(1, len(snapshot.tiles))} of {len(session.request.sweep.variants)}"
     scope = "Region · " if session.request.region else ""
     if phase is Phase.RUNNING:
@@ -100,7 +104,9 @@ def _running(session: Session) -> str:
 
 def _share_done(session: Session) -> float:
     snapshot, sweep = session.snapshot, session.request.sweep
-    if session.phase is Phase.SWEEPING and sweep is not None:
+    if session.auto_tuning:
+        return len(snapshot.search.trials) / snapshot.search.expected if snapshot.search else 0
+    if session.phase is Phase.SWEEPING and isinstance(sweep, Sweep):
         return min(1, max(0, len(snapshot.tiles) - 0.5) / len(sweep.variants))
     if snapshot.picture is None or session.opening is not None:
         return 0

@@ -6,6 +6,7 @@ from napari_clamp.config.settings import Settings
 from napari_clamp.viewer.canvas.layers import CLOUD, SPECKLE, VOLUME, Layers
 from napari_clamp.viewer.docks.panels.map_panel import Maps
 from napari_clamp.viewer.docks.panels.page import Page
+from napari_clamp.viewer.docks.panels.score_panel import ScorePanel
 from napari_clamp.viewer.docks.settings_form import SettingsForm
 from napari_clamp.viewer.docks.wording import page_of
 from napari_clamp.viewer.plots.curves import ConvergencePlot
@@ -29,10 +30,12 @@ class TuningPage(Page):
         common = row(*(SettingsForm(session, names).native for names in COMMON), stretch=(4, 3))
         common.setSpacing(10)
         rare = [name for name in Settings.model_fields if page_of(name) == "Tune" and name not in chain(*COMMON)]
+        rare.remove("hold_out")
+        self.score = ScorePanel(session)
         self.rare = Fold("More settings", SettingsForm(session, dict.fromkeys(["confidence", *rare])).native)
         curves = row(self.convergence, maps.pixel)
-        parts = (tools, maps, maps.profile_row, curves, common, self.rare)
-        column(*parts, parent=self, margin=2, stretch=(0, 5, 3, 3, 0, 0))
+        parts = (tools, maps, maps.profile_row, curves, common, self.score, self.rare)
+        column(*parts, parent=self, margin=2, stretch=(0, 5, 3, 3, 0, 0, 0))
         session.recording_changed.connect(self._reset_tools)
 
     def _reset_tools(self) -> None:
@@ -41,5 +44,6 @@ class TuningPage(Page):
 
     def refresh(self) -> None:
         self.maps.refresh()
+        self.score.refresh()
         if self.is_new("history", self.session.snapshot.history):
             self.convergence.show_history(self.session.snapshot.history)

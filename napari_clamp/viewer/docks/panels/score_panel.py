@@ -1,0 +1,63 @@
+"""The held-out score, the Auto-tune button, and the curves that its search traces."""
+
+import math
+
+from qtpy.QtWidgets import QWidget
+
+from napari_clamp.errors import InputError
+from napari_clamp.pipeline.auto_tune import FACTORS, Search
+from napari_clamp.viewer.docks.settings_form import SettingsForm
+from napari_clamp.viewer.docks.wording import title_of
+from napari_clamp.viewer.plots.curves import ScorePlot
+from napari_clamp.viewer.qt.widgets import SMALL, button, column, describe, label, line_label, row
+from napari_clamp.viewer.session.session import Phase, Session
+
+HOLD_OUT_WIDTH = 110
+SEARCHED_FOR = ("method", "prior", "q", "aperture", "weights")  # the curves say nothing of other values of these
+
+
+class ScorePanel(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self._drawn: Search | None = None
+        self.hold_out = SettingsForm(session, ["hold_out"])
+        self.hold_out.native.setMaximumWidth(HOLD_OUT_WIDTH)
+        self.score = line_label()
+        describe(self.score, "How well the result predicts the data that were held out. Higher is better.")
+        self.auto_tune = button(
+            "Auto-tune", "Search for the best held-out score, then reconstruct from all the looks.", self._start
+        )
+        self.plots = {name: ScorePlot() for name in FACTORS}
+        self.notes = label(style=SMALL)
+        controls = row(self.hold_out.native, self.score, self.auto_tune, stretch=1)
+        column(controls, row(*self.plots.values()), self.notes, parent=self)
+        self._draw(None)
+
+    def refresh(self) -> None:
+        session, search = self._session, self._session.snapshot.search
+        self.auto_tune.setEnabled(session.measurement is not None and session.phase is not Phase.SWEEPING)
+        used = session.in_force
+        if search and any(getattr(search.settings, name) != getattr(used, name) for name in SEARCHED_FOR):
+            search = None
+        if session.result and not math.isnan(score := session.result.held_out_score):
+            self.score.setText(f"Held-out score {score:.4f}")
+        else:
+            self.score.setText("" if used.hold_out or search else "Hold out looks for a score")
+        if search is not self._drawn:
+            self._draw(search)
+
+    def _draw(self, search: Search | None) -> None:
+        self._drawn = search
+        for name, plot in self.plots.items():
+            plot.setVisible(bool(search and search.trials and name in search.names))
+            if search and search.trials and name in search.names:
+                plot.show_curve(title_of(name).lower(), search.curve(name), search.best.tuning[name])
+        self.notes.setText(" ".join(search.notes) if search else "")
+        self.notes.setVisible(bool(self.notes.text()))
+
+    def _start(self) -> None:
+        try:
+            self._session.auto_tune()
+        except InputError as error:
+            self._session.complain(error)
