@@ -88,7 +88,6 @@ def test_the_ticked_runs_fill_a_grid_and_every_page(viewer, user, comparer, reco
     assert comparer.labels == ["Speckle average, q = 1", "CLAMP TV, q = 1", AVERAGE, TV]
     alone = clamp.reconstruct(recording, user.session.settings, hold_out=1)
     np.testing.assert_array_equal(results[3].volume, alone.volume)
-    assert comparer.column("held_out_score")[3] == alone.held_out_score
 
     assert list(comparer.tiles) == [*comparer.labels, "Truth"]
     layers = list(comparer.tiles.values())
@@ -124,6 +123,7 @@ def test_the_ticked_runs_fill_a_grid_and_every_page(viewer, user, comparer, reco
     user.wait(lambda: [box.isVisible() for box in dock.convergence.boxes.values()] == [True] * 4)
 
     psnr = [score(result, recording.truth)["psnr"] for result in results]
+    assert comparer.column("held_out_score")[3] == alone.held_out_score
     assert comparer.column("psnr") == pytest.approx(psnr)
     header = dock.table.view.horizontalHeader()
     heading = QPoint(header.sectionViewportPosition(dock.table.keys.index("psnr")) + 15, 8)

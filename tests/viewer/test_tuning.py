@@ -158,6 +158,7 @@ def test_auto_tune_shows_its_curve_can_be_stopped_and_ends_with_every_look(lone_
         assert not session.snapshot.search.finished and session.settings.sigma2 == 1e-6
 
     user.type(user.control("hold_out").field, "2")
+    user.settle()
     first = user.reconstruct().held_out_score
     assert f"{first:.4f}" in panel.score.text()
     user.click(panel.auto_tune)
@@ -170,6 +171,7 @@ def test_auto_tune_shows_its_curve_can_be_stopped_and_ends_with_every_look(lone_
 
     user.show("Sweep")
     user.type(user.control("sweep.hold_out").field, "2")
+    user.settle()
     user.type(user.dock.sweep.values, f"1e-6, {session.settings.sigma2}")
     user.settle()
     assert [tile.held_out_score for tile in session.snapshot.tiles] == [first, search.best.held_out_score]

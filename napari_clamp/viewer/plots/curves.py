@@ -112,11 +112,12 @@ class ScorePlot(_Curves):
         decades = np.log10(values)
         self.curve.setData(decades, scores)
         self.best.setData(decades[values == best], scores[values == best])
-        self.caption.setText(f"held-out score against {plain(title)} · {colored(f'best {best:.3g}', COLORS[2])}")
+        self.caption.setText(f"score against {plain(title)} · {colored(f'best {best:.3g}', COLORS[2])}")
         if len(values):
             low, high = int(np.floor(decades.min())), int(np.ceil(decades.max()))
             bottom, top = np.floor(scores.min() * 1000) / 1000, np.floor(scores.max() * 1000 + 1) / 1000
-            self.plot.getAxis("bottom").setTicks([[(power, f"{10.0**power:g}") for power in range(low, high + 1)]])
+            powers = range(high, low - 1, -1 - (high - low) // 4)
+            self.plot.getAxis("bottom").setTicks([[(power, f"{10.0**power:g}") for power in powers]])
             self.plot.getAxis("left").setTicks([[(score, f"{score:.3f}") for score in (bottom, top)]])
             self.plot.setRange(xRange=(low, max(high, low + 1)), yRange=(bottom, top), padding=0.15)
 

@@ -91,6 +91,7 @@ class Choices(QWidget):
             label("Ground truth", style=HEADING),
             row(self.truth_name, choose, stretch=0),
             self._truth_note,
+            label("A score with no truth", style=HEADING),
             held.native,
             parent=self,
             margin=4,

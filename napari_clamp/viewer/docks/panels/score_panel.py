@@ -40,10 +40,7 @@ class ScorePanel(QWidget):
         used = session.in_force
         if search and any(getattr(search.settings, name) != getattr(used, name) for name in SEARCHED_FOR):
             search = None
-        if session.result and not math.isnan(score := session.result.held_out_score):
-            self.score.setText(f"Held-out score {score:.4f}")
-        else:
-            self.score.setText("" if used.hold_out or search else "Hold out looks for a score")
+        self.score.setText(_summary(session, search))
         if search is not self._drawn:
             self._draw(search)
 
@@ -61,3 +58,12 @@ class ScorePanel(QWidget):
             self._session.auto_tune()
         except InputError as error:
             self._session.complain(error)
+
+
+def _summary(session: Session, search: Search | None) -> str:
+    if not session.auto_tuning and session.result and not math.isnan(score := session.result.held_out_score):
+        return f"Held-out score {score:.4f}"
+    if search and search.trials:
+        first, best = search.trials[0].held_out_score, search.best.held_out_score
+        return f"Score {first:.4f}, {'tuned' if search.finished else 'so far'} {best:.4f}"
+    return "" if session.settings.hold_out or session.auto_tuning else "Hold out looks for a score"

@@ -137,7 +137,7 @@ class SweepPage(Page):
         in_use = getattr(self.session.in_force, tile.name) == tile.value
         caption = f'<b style="color:{COLORS[2]}">✓ {text}</b>' if in_use else text
         if not math.isnan(score := tile.held_out_score):
-            caption += f" · <b>score {score:.4f} ★</b>" if score == best else f" · score {score:.4f}"
+            caption += f"<br><b>score {score:.4f} ★</b>" if score == best else f"<br>score {score:.4f}"
         view.set_caption(caption)
 
     def _arrange(self, count: int) -> None:
