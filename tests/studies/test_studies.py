@@ -125,7 +125,8 @@ def test_the_held_out_score_ranks_methods_as_psnr_does(tmp_path):
     quick = {"probes": 2, "iterations": 3}
     rivals = [("speckle-average", {}), ("guided", {}), ("guided", {"iterations": 0}), ("guided", {"q": 1.0})]
     rivals += [("none", quick), ("tv", quick | {"strength": 3.0}), ("clamp-paper-none", {"iterations": 5})]
-    run_score_study(tmp_path, 32, lambda _: None, [Experiment("nut")], rivals)
+    run_score_study(tmp_path, 32, lambda _: None, [Experiment("nut")], rivals, redraws=1)
     (row,) = csv.DictReader((tmp_path / "score.csv").read_text("utf-8-sig").splitlines())
     assert float(row["Rank correlation"]) > 0.8
+    assert float(row["Redrawn: least"]) > 0.8
     assert float(row["Loss (dB)"]) < 0.5
