@@ -18,7 +18,7 @@ DECIMALS = 4  # scores that agree to here are a tie, which the earlier trial win
 
 
 class Trial(NamedTuple):
-    """One fresh run. Its score is NaN if it diverged."""
+    """One run. Its score is NaN if it diverged."""
 
     tuning: dict[str, float]
     held_out_score: float
@@ -65,7 +65,7 @@ def tuned_by_search(settings: Settings) -> tuple[str, ...]:
     used = settings.resolved()
     if used.method == "speckle-average":
         raise InputError(Message("The speckle average has nothing to tune. Set ", Setting("method", "clamp"), "."))
-    # The guided prior's result depends on their ratio alone, and `none` takes no strength.
+    # The strength adds nothing to sigma2 with these priors.
     return ("sigma2",) if used.prior in ("guided", "none") else tuple(FACTORS)
 
 
@@ -83,13 +83,18 @@ def auto_tune(
     start = validity.suited(settings.replace(hold_out=hold_out, confidence=False), measurement)[0]
     search = Search(start, tuned_by_search(start))
     defaults = validity.suited(start.replace(**dict.fromkeys(search.names)), measurement)[0]
+    run: Reconstruction | None = None
 
     def attempt(tuning: dict[str, float]) -> Iterator[Search]:
-        nonlocal search
+        nonlocal search, run
         if any(trial.tuning == tuning for trial in search.trials):
             return
         try:
-            run = Reconstruction(measurement, start.replace(**tuning), scale, should_stop)
+            if run is not None and start.prior == "guided":  # it ends where a fresh run would, and far sooner
+                run.retune(start.replace(**tuning))
+            else:
+                run = None  # so that two solvers are never in memory at once
+                run = Reconstruction(measurement, start.replace(**tuning), scale, should_stop)
             search = replace(search, notes=tuple(run.hold_out.notes))
             while not run.finished:
                 (run.step if run.started else run.start)()
@@ -99,7 +104,7 @@ def auto_tune(
             # Once one run has worked, a failure is that of its values.
             if isinstance(error, InterruptedRunError) or not search.trials:
                 raise
-            score = math.nan
+            score, run = math.nan, None
         search = replace(search, trials=(*search.trials, Trial(tuning, score)))
         yield search
 

@@ -96,6 +96,12 @@ def test_the_search_climbs_to_a_distant_peak_past_a_run_that_diverges(train, mon
     assert sum(len(search.curve(name)) for name in search.names) == search.expected + 1
 
 
+def test_retuning_the_guided_prior_scores_as_a_fresh_run_does(train):
+    searches = auto_tune(train[0], clamp.Settings(q=1.0))
+    tuning, score = next(search for search in searches if len(search.trials) == 2).trials[1]
+    assert clamp.reconstruct(train[0], q=1.0, hold_out=1, **tuning).held_out_score == pytest.approx(score, abs=3e-4)
+
+
 def test_the_search_stops_when_asked(train):
     searches = []
     with pytest.raises(InterruptedRunError):
