@@ -164,8 +164,6 @@ class Result(_Noted):
         noise_floor: The paper's noise variance over α, in the volume's units.
         return_floor: The least that `return_level` can be at any threshold, in the volume's units.
         misfit: The share of the speckle average that the volume fails to explain, beyond speckle.
-        held_out_score: How well the volume predicts the data that the setting `hold_out` kept from it. Higher is
-            better, up to 1, among results that held out the same data. NaN if nothing was held out.
         confidence_map: How well two halves of the looks agree, as (y, x), from 0 to 1. NaN where there is no return.
             None unless the setting `confidence` is on and there are two looks or more.
         seconds: The time spent solving.
@@ -180,6 +178,8 @@ class Result(_Noted):
             and the number of `bad_pixels`. None for a file that was saved without it.
         sample: For a built-in sample, the `scene` and `options` that simulate it again.
         messages: The notes again, with the settings that they name as data, for a front end to word. Leave it out.
+        held_out_score: How well the volume predicts the data that the setting `hold_out` kept from it. Higher is
+            better, up to 1, among results that held out the same data. None if nothing was held out.
     """
 
     volume: np.ndarray
@@ -206,4 +206,4 @@ class Result(_Noted):
     setup: Setup | None = None
     sample: SampleKey | None = None
     messages: tuple[str, ...] = field(default=(), repr=False)
-    held_out_score: float = float("nan")
+    held_out_score: float | None = None

@@ -48,7 +48,7 @@ def score(result: Result, truth: np.ndarray | None = None) -> dict[str, float]:
     The truth covers the same field and depth range on any grid. Lengths are metres, or else the truth's voxels.
     """
     blind = {"speckle_contrast": speckle_contrast(result), "misfit": float(result.misfit)}
-    if result.settings.hold_out:
+    if result.held_out_score is not None:
         blind["held_out_score"] = result.held_out_score
     if truth is None:
         return blind

@@ -65,5 +65,5 @@ def describe_run(result: Result) -> str:
     settings, steps = result.settings, len(result.history)
     method = settings.method if settings.method == "speckle-average" else f"{settings.method}, {settings.prior} prior"
     ending = f", convergence error {result.history[-1].convergence_error:.2g}" if steps else ""
-    ending += f", held-out score {result.held_out_score:.4f}" if settings.hold_out else ""
+    ending += f", held-out score {result.held_out_score:.4f}" if result.held_out_score is not None else ""
     return f"{method}, {steps} iteration{'s' * (steps != 1)}{ending}, {result.seconds:.1f} s on {result.device}"

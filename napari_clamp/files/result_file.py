@@ -30,7 +30,7 @@ def write_result(result: Result, path: Path) -> None:
                 file.create_dataset(name, data=array, fletcher32=True).attrs["axes"] = "zyx"[-array.ndim :]
         for name in Progress._fields:
             file[f"history/{name}"] = np.array([getattr(step, name) for step in result.history])
-        file.attrs.update({name: getattr(result, name) for name in (*_NUMBERS, *_WORDS)})
+        file.attrs.update({name: fact for name in (*_NUMBERS, *_WORDS) if (fact := getattr(result, name)) is not None})
         file.attrs.update(voxel_size=result.geometry.voxel_size, unit=result.geometry.unit, pupil=tuple(result.pupil))
         write_instrument(file, result.instrument)
         write_json(file, "settings", result.settings.model_dump())

@@ -100,6 +100,7 @@ def auto_tune(
                 (run.step if run.started else run.start)()
                 yield search
             score = run.held_out_score()
+            assert score is not None
         except ClampError as error:
             # Once one run has worked, a failure is that of its values.
             if isinstance(error, InterruptedRunError) or not search.trials:

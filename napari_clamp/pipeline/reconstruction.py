@@ -129,9 +129,9 @@ class Reconstruction:
         """A copy of the present estimate."""
         return self._export(self._estimate())
 
-    def held_out_score(self) -> float:
-        """That of the present estimate. NaN if nothing is held out."""
-        return self.hold_out.score(self.volume(), self._checkpoint) if self.settings.hold_out else math.nan
+    def held_out_score(self) -> float | None:
+        """That of the present estimate, if anything is held out."""
+        return self.hold_out.score(self.volume(), self._checkpoint) if self.settings.hold_out else None
 
     def start(self) -> None:
         """Form the first guess, if that is still to do."""

@@ -79,7 +79,7 @@ def run_score_study(
             psnrs.append(psnr(align(result.volume, recording.truth), recording.truth))
             tuning = [f"{key} = {value:g}" for key, value in changes.items() if key != "q"]
             rows.append([*heading, ", ".join([label_of(result.settings), *tuning]), result.held_out_score, psnrs[-1]])
-        scores = [result.held_out_score for result in results]
+        scores = np.array([result.held_out_score for result in results], float)
         # A rim belongs to its look, and cannot be drawn again.
         others = (one.record(size, seed) for seed in range(1, redraws + 1) if one.looks > 1)
         own, *again = (

@@ -43,7 +43,7 @@ def test_what_is_held_out_moves_the_score_and_not_the_volume(train, looks):
 def test_holding_out_in_mid_run_forgets_the_looks_that_were_seen(train):
     run, held = Reconstruction(train[0], QUICK), QUICK.replace(hold_out=2)
     run.run()
-    assert math.isnan(run.result().held_out_score)
+    assert run.result().held_out_score is None
     run.retune(held)
     run.run()
     fresh = clamp.reconstruct(train[0], held)

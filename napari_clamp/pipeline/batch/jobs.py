@@ -98,7 +98,7 @@ def run_job(job: Job) -> Outcome:
         convergence_error=result.history[-1].convergence_error if result.history else None,
         seconds=result.seconds,
         misfit=result.misfit,
-        held_out_score=result.held_out_score if result.settings.hold_out else None,
+        held_out_score=result.held_out_score,
         noise_variance=result.noise_variance,
         pupil_fy=result.pupil.fy,
         pupil_fx=result.pupil.fx,

@@ -3,7 +3,6 @@
 Each says everything, so only the newest matters and no pause, resume or history row can be lost.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -38,7 +37,7 @@ class SweepTile(NamedTuple):
     name: str
     value: Any
     picture: Picture
-    held_out_score: float = math.nan  # once the run has ended
+    held_out_score: float | None = None  # once the run has ended
 
 
 Swept = tuple[SweepTile, ...] | Search

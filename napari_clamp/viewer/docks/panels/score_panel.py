@@ -1,7 +1,5 @@
 """The held-out score, the Auto-tune button, and the curves that its search traces."""
 
-import math
-
 from qtpy.QtWidgets import QWidget
 
 from napari_clamp.errors import InputError
@@ -61,7 +59,7 @@ class ScorePanel(QWidget):
 
 
 def _summary(session: Session, search: Search | None) -> str:
-    if not session.auto_tuning and session.result and not math.isnan(score := session.result.held_out_score):
+    if not session.auto_tuning and session.result and (score := session.result.held_out_score) is not None:
         return f"Held-out score {score:.4f}"
     if search and search.trials:
         first, best = search.trials[0].held_out_score, search.best.held_out_score

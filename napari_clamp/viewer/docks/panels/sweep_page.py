@@ -113,7 +113,7 @@ class SweepPage(Page):
         # Every run has its place from the start, so that no map moves from under the mouse.
         count = len(sweep.variants) if isinstance(sweep, Sweep) and tiles else len(tiles)
         self._arrange(count)
-        scores = [tile.held_out_score for tile in tiles if not math.isnan(tile.held_out_score)]
+        scores = [tile.held_out_score for tile in tiles if tile.held_out_score is not None]
         # Other values of these leave other data to predict.
         best = max(scores) if len(scores) > 1 and stage_of(tiles[0].name) != "measure" else None
         for index, view in enumerate(self.tiles):
@@ -136,7 +136,7 @@ class SweepPage(Page):
         text = f"{title_of(tile.name)} {as_text(tile.name, tile.value)}"
         in_use = getattr(self.session.in_force, tile.name) == tile.value
         caption = f'<b style="color:{COLORS[2]}">✓ {text}</b>' if in_use else text
-        if not math.isnan(score := tile.held_out_score):
+        if (score := tile.held_out_score) is not None:
             caption += f"<br><b>score {score:.4f} ★</b>" if score == best else f"<br>score {score:.4f}"
         view.set_caption(caption)
 
