@@ -221,6 +221,8 @@ class Result(_Noted):
         sample: For a built-in sample, the `scene` and `options` that simulate it again.
         messages: The notes again, with the settings that they name as data, for a front end to word. Leave it out.
         calibration: The phase errors that were found and taken out. None for a file that was saved without it.
+        held_out_score: How well the volume predicts the data that the setting `hold_out` kept from it. Higher is
+            better, up to 1, among results that held out the same data. None if nothing was held out.
     """
 
     volume: np.ndarray
@@ -248,3 +250,4 @@ class Result(_Noted):
     sample: SampleKey | None = None
     messages: tuple[str, ...] = field(default=(), repr=False)
     calibration: Calibration | None = None
+    held_out_score: float | None = None

@@ -15,6 +15,7 @@ STUDIES = {
     "paper": "the paper's table, ablation, convergence plots and thread profile",
     "trust": "gain, stray returns, linearity, resolution and confidence on hard scenes",
     "calibration": "what each phase error costs, and how much self-calibration wins back",
+    "score": "how well the held-out score ranks methods and tunings, against their PSNR",
 }
 
 

@@ -24,7 +24,7 @@ from napari_clamp.message import from_json, settings_in, to_json
 from napari_clamp.model import Geometry, Progress, Pupil, Result, SampleKey, Setup
 
 _ARRAYS = ("volume", "depth_map", "reflectivity_map", "confidence_map")
-_NUMBERS = ("return_level", "return_floor", "noise_variance", "noise_floor", "misfit", "seconds")
+_NUMBERS = ("return_level", "return_floor", "noise_variance", "noise_floor", "misfit", "held_out_score", "seconds")
 _WORDS = ("device", "input_hash", "software_version")
 
 
@@ -36,7 +36,7 @@ def write_result(result: Result, path: Path) -> None:
                 file.create_dataset(name, data=array, fletcher32=True).attrs["axes"] = "zyx"[-array.ndim :]
         for name in Progress._fields:
             file[f"history/{name}"] = np.array([getattr(step, name) for step in result.history])
-        file.attrs.update({name: getattr(result, name) for name in (*_NUMBERS, *_WORDS)})
+        file.attrs.update({name: fact for name in (*_NUMBERS, *_WORDS) if (fact := getattr(result, name)) is not None})
         file.attrs.update(voxel_size=result.geometry.voxel_size, unit=result.geometry.unit, pupil=tuple(result.pupil))
         write_instrument(file, result.instrument)
         write_json(file, "settings", result.settings.model_dump())

@@ -50,6 +50,7 @@ class Outcome(NamedTuple):
     notes: str = ""
     error: str = ""
     calibration: str = ""
+    held_out_score: float | None = None
 
 
 def plan(sources: Iterable[Path], folder: Path, settings: Settings, suffixes: Sequence[str] = ()) -> list[Job]:
@@ -111,6 +112,7 @@ def run_job(job: Job) -> Outcome:
         convergence_error=result.history[-1].convergence_error if result.history else None,
         seconds=result.seconds,
         misfit=result.misfit,
+        held_out_score=result.held_out_score,
         noise_variance=result.noise_variance,
         pupil_fy=result.pupil.fy,
         pupil_fx=result.pupil.fx,

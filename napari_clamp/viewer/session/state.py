@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_clamp.config.settings import Settings
 from napari_clamp.model import Measurement, Progress, Recording, Result
+from napari_clamp.pipeline.auto_tune import Search
 from napari_clamp.viewer.session.picture import Picture
 
 Box = tuple[float, float, float, float]  # top, bottom, left, right, as fractions of the field
@@ -23,12 +24,23 @@ class Sweep:
     variants: tuple[Settings, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class AutoTune:
+    """A sweep that chooses its own values, setting out from these settings."""
+
+    settings: Settings
+
+
 class SweepTile(NamedTuple):
     """One run of a sweep, as far as it has got."""
 
     name: str
     value: Any
     picture: Picture
+    held_out_score: float | None = None  # once the run has ended
+
+
+Swept = tuple[SweepTile, ...] | Search
 
 
 class Projections(NamedTuple):
@@ -60,7 +72,7 @@ class Request:
     restored: Result | None = None  # a result file, shown in place of a run
     settings: Settings = field(default_factory=Settings)
     region: Box | None = None
-    sweep: Sweep | None = None
+    sweep: Sweep | AutoTune | None = None
     cloud: bool = False
     running: bool = False
     calibrating: bool = True  # False from Stop until a run, or new data, calls for it again
@@ -84,6 +96,7 @@ class Snapshot:
     finished: bool = False
     result: Result | None = None
     tiles: tuple[SweepTile, ...] = ()
+    search: Search | None = None  # the last auto-tune
     device: str = ""
     notes: tuple[str, ...] = ()
 
