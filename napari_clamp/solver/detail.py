@@ -14,7 +14,7 @@ from torch.nn import functional
 from napari_clamp.config.defaults import TUNINGS
 from napari_clamp.optics.operator import power
 from napari_clamp.solver.problem import Problem
-from napari_clamp.solver.residuals import Residuals, point_spread, residuals_of
+from napari_clamp.solver.residuals import Residuals, residuals_of
 from napari_clamp.solver.returns import FAINT, TINY, Returns
 from napari_clamp.solver.windows import OVERLAP, filter_windows
 
@@ -49,7 +49,7 @@ def restore_detail(problem: Problem, estimate: Tensor, sigma2: float) -> Tensor:
     decades = math.log10(sigma2 / TUNINGS["clamp"]["guided"].sigma2)
     (depth, _, width), (frames, _, samples) = estimate.shape, problem.operator.window
     cell, reach = max(1, width / samples), max(2, round(REACH * depth / frames))
-    returns, spread = Returns.of(estimate, reach), point_spread(problem.operator)
+    returns, spread = Returns.of(estimate, reach), problem.operator.point_spread()
     residuals = residuals_of(problem, estimate, returns, spread)
     paint, relief = _Filter(spread.sum(0), problem.looks, round(HOP * cell), max(decades, 0))(residuals)
     smoothed = min(max(-decades / SMOOTHEST, 0), 1)

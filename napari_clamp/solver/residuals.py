@@ -5,7 +5,6 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from napari_clamp.optics.operator import LidarOperator, power
 from napari_clamp.solver.problem import Problem
 from napari_clamp.solver.returns import FAINT, TINY, Returns
 
@@ -21,15 +20,6 @@ class Residuals(NamedTuple):
     relief: Tensor  # how much deeper they lie, in voxels
     roughness: Tensor  # how far the blurred return spreads through depth: 0 on a flat surface that faces the sensor
     noise_share: Tensor  # of what is expected
-
-
-def point_spread(operator: LidarOperator) -> Tensor:
-    """The speckle average of a point in the first voxel, scaled to sum to 1."""
-    # The point is put at mid-depth, since with uneven frequencies its response does not wrap round.
-    middle, point = operator.shape[0] // 2, operator.aperture.new_zeros(operator.shape[0], 1, 1)
-    point.narrow(0, middle, 1).fill_(1)
-    spread = power(operator.adjoint(operator.to_frames(point))).roll(-middle, 0)
-    return spread.div_(spread.sum())
 
 
 def residuals_of(problem: Problem, estimate: Tensor, returns: Returns, spread: Tensor) -> Residuals:

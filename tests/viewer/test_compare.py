@@ -82,10 +82,12 @@ def gridless(comparer, monkeypatch):
 def test_the_ticked_runs_fill_a_grid_and_every_page(viewer, user, comparer, recording, qtbot):
     user.load()
     before = [(layer, layer.visible) for layer in viewer.layers], viewer.scene.camera.zoom
+    comparer.dock.choices.hold_out.field.setText("1")
     comparer.run("speckle-average", "tv", qs=(1, 2))
     dock, results = comparer.dock, [run.result for run in comparer.state.runs]
     assert comparer.labels == ["Speckle average, q = 1", "CLAMP TV, q = 1", AVERAGE, TV]
-    np.testing.assert_array_equal(results[3].volume, clamp.reconstruct(recording, user.session.settings).volume)
+    alone = clamp.reconstruct(recording, user.session.settings, hold_out=1)
+    np.testing.assert_array_equal(results[3].volume, alone.volume)
 
     assert list(comparer.tiles) == [*comparer.labels, "Truth"]
     layers = list(comparer.tiles.values())
@@ -121,6 +123,7 @@ def test_the_ticked_runs_fill_a_grid_and_every_page(viewer, user, comparer, reco
     user.wait(lambda: [box.isVisible() for box in dock.convergence.boxes.values()] == [True] * 4)
 
     psnr = [score(result, recording.truth)["psnr"] for result in results]
+    assert comparer.column("held_out_score")[3] == alone.held_out_score
     assert comparer.column("psnr") == pytest.approx(psnr)
     header = dock.table.view.horizontalHeader()
     heading = QPoint(header.sectionViewportPosition(dock.table.keys.index("psnr")) + 15, 8)
@@ -180,10 +183,11 @@ def test_a_failure_costs_no_other_run_and_only_what_would_differ_is_made_again(u
     assert gridless.state.runs[2] is l21 and "1 kept" in gridless.dock.progress.format()
     assert gridless.state.runs[1].result.settings.strength == 0.5 != tv.result.settings.strength
 
-    user.session.change(skip_looks=(0,))
-    gridless.start("clamp-paper-l21")
-    assert "still preparing" in gridless.dock.error.text
-    user.settle()
+    for change in ({"calibrate": "drift"}, {"calibrate": "off", "skip_looks": (0,)}):
+        user.session.change(**change)
+        gridless.start("clamp-paper-l21")
+        assert "still preparing" in gridless.dock.error.text
+        user.settle()
     gridless.run("clamp-paper-l21")
     assert not np.array_equal(gridless.state.runs[0].result.volume, l21.result.volume)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_clamp.config.settings import Settings
 from napari_clamp.model import Measurement, Progress, Recording, Result
+from napari_clamp.pipeline.auto_tune import Search
 from napari_clamp.viewer.session.picture import Picture
 
 Box = tuple[float, float, float, float]  # top, bottom, left, right, as fractions of the field
@@ -23,12 +24,44 @@ class Sweep:
     variants: tuple[Settings, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class AutoTune:
+    """A sweep that chooses its own values, setting out from these settings."""
+
+    settings: Settings
+
+
 class SweepTile(NamedTuple):
     """One run of a sweep, as far as it has got."""
 
     name: str
     value: Any
     picture: Picture
+    held_out_score: float | None = None  # once the run has ended
+
+
+Swept = tuple[SweepTile, ...] | Search
+
+
+class Projections(NamedTuple):
+    """A speckle average's brightest voxels, from two sides."""
+
+    front: np.ndarray  # (y, x)
+    top: np.ndarray  # (z, x)
+    bright: float
+    q: float
+
+
+@dataclass(frozen=True, eq=False)
+class CalibrationState:
+    """A measurement as it was demodulated, and how far its calibration has got."""
+
+    uncorrected: Measurement
+    corrected: Measurement | None = None
+    before: Projections | None = None
+    after: Projections | None = None  # None if nothing was corrected
+    activity: str = ""
+    share: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +72,10 @@ class Request:
     restored: Result | None = None  # a result file, shown in place of a run
     settings: Settings = field(default_factory=Settings)
     region: Box | None = None
-    sweep: Sweep | None = None
+    sweep: Sweep | AutoTune | None = None
     cloud: bool = False
     running: bool = False
+    calibrating: bool = True  # False from Stop until a run, or new data, calls for it again
     steps: int = 0  # single steps asked for in this generation
     attempt: int = 0  # raised to start afresh
     generation: int = 0  # raised to interrupt the work in hand and disown what it publishes
@@ -52,7 +86,8 @@ class Snapshot:
     """How far the worker has got. A part that has not changed is the same object as before."""
 
     spectrum: np.ndarray | None = None
-    measurement: Measurement | None = None
+    measurement: Measurement | None = None  # uncorrected at first, with no `calibration`
+    calibration: CalibrationState | None = None
     speckle: Picture | None = None
     picture: Picture | None = None
     backdrop: Picture | None = None  # the whole scene, while a region is being tuned
@@ -61,6 +96,7 @@ class Snapshot:
     finished: bool = False
     result: Result | None = None
     tiles: tuple[SweepTile, ...] = ()
+    search: Search | None = None  # the last auto-tune
     device: str = ""
     notes: tuple[str, ...] = ()
 
