@@ -21,7 +21,7 @@ class Tuning(NamedTuple):
 TUNINGS: dict[Method, dict[Prior, Tuning]] = {
     "clamp": {
         # Its sigma2 sets how much detail is restored. The iteration always takes the one given here.
-        "guided": Tuning(0.003, 1.0, 100, 0.003, 2),
+        "guided": Tuning(0.003, 1.0, 100, 0.003, 1),
         "denoiser": Tuning(0.1, 0.8, 7, 0.005, 18),
         "tv": Tuning(0.05, 0.03, 30, 0.005, 9),
         "l21": Tuning(0.03, 0.012, 12, 0.001, 9),

@@ -17,6 +17,7 @@ import numpy as np
 from napari_clamp.config.settings import Settings
 from napari_clamp.errors import ClampError, InputError
 from napari_clamp.pipeline.calibration import calibrated
+from napari_clamp.pipeline.command import flag_of
 from napari_clamp.pipeline.measurement import measure
 from napari_clamp.simulation import sample
 
@@ -77,7 +78,7 @@ def _calibration(size: int) -> Iterator[Row]:
     from napari_clamp.studies.calibration import FIELD
 
     clean, faulty = sample("train", size=size).frames, sample("train", size=size, looks=3 * LOOKS, **FIELD)
-    runs = [partial(_whole_process, clean, "--calibrate", "off")]
+    runs = [partial(_whole_process, clean, flag_of("calibrate"), "off")]
     runs += [partial(_whole_process, frames) for frames in (clean, faulty.frames[:LOOKS])]
     (off, _), (auto, _), (field, memory) = np.median([[run() for run in runs] for _ in range(REPEATS)], 0)
     yield "whole process, with calibration off", off, "s", ""

@@ -21,6 +21,7 @@ from napari_clamp.pipeline.compare.drawing import (
 )
 from napari_clamp.pipeline.measurement import measure
 from napari_clamp.simulation import SAMPLES, sample
+from napari_clamp.simulation.on_grid import by_forward_model, whole_voxels
 from napari_clamp.studies.report import Report
 from napari_clamp.studies.runs import Runs
 
@@ -28,6 +29,7 @@ NAN = float("nan")
 QS = (1.0, 1.5, 2.0)
 METHODS = ("speckle-average", "none", "l21", "tv", "no-aperture", "denoiser", "guided", "clamp-paper")
 THREAD_METHODS = ("speckle-average", "l21", "tv", "no-aperture", "denoiser", "guided")
+VOXEL_METHODS = ("tv", "denoiser", "guided")
 ABLATION = ("no-aperture", "denoiser")
 THREAD_LINE = np.array([(0.21, 0.5), (0.42, 0.5)])  # (y, x) ends, as shares of the frame
 CONVERGED = 1e-3
@@ -91,6 +93,7 @@ def run_paper_study(
     _results(page, entries, truth)
     if set(ABLATION) <= set(methods):
         _ablation(page, entries)
+    _whole_voxels(page, runs, measurements["train"], truth, [name for name in VOXEL_METHODS if name in methods])
     return page.path
 
 
@@ -133,6 +136,25 @@ def _results(page: Report, entries: dict[tuple[str, float], ScoredRun], truth: n
             if name != "speckle-average"
         ]
         page.table("gain", ["Method", "Ours (dB)", "Paper (dB)"], gains)
+
+
+def _whole_voxels(page: Report, runs: Runs, train: Measurement, truth: np.ndarray, methods: Sequence[str]) -> None:
+    gains = []
+    for thickness in (1, 3):
+        voxels = whole_voxels(truth, thickness)
+        measurement = by_forward_model(voxels, train)
+        base, *others = (
+            make_entry(runs.result(measurement, name), voxels).metrics["psnr"] for name in ("speckle-average", *methods)
+        )
+        gains.append([psnr - base for psnr in others])
+    page.section(
+        "The paper's kind of simulation",
+        "The train in whole voxels, with pupil data from the forward model itself and noise of 0.001. "
+        "Gain over the speckle average at q = 2.",
+    )
+    theirs = [published("psnr", name, 2) - published("psnr", "speckle-average", 2) for name in methods]
+    rows = list(zip((VARIANTS[name].label for name in methods), *gains, theirs, strict=True))
+    page.table("whole-voxels", ["Method", "One voxel thick (dB)", "Three thick (dB)", "Paper (dB)"], rows)
 
 
 def _ablation(page: Report, entries: dict[tuple[str, float], ScoredRun]) -> None:

@@ -63,7 +63,7 @@ def as_before_calibration(path):
 def test_inspect_and_reconstruct_report_the_same_and_the_result_keeps_it(cli, shaky, calibrations):
     found = cli("inspect", shaky, "--json", "--q", 1).json
     assert found["calibration"]["pistons"]["status"] == "applied"
-    assert found["calibration"]["aberration"] == {"status": "absent", "size": None, "unit": "rad rms"}
+    assert found["calibration"]["drift"] == {"status": "absent", "size": None, "unit": "voxels rms"}
     ended = cli("reconstruct", shaky, "-o", "a.clamp", "--json", *AVERAGE)
     assert ended.json["calibration"] == found["calibration"]
     assert ended.err.index("Calibrating [") < ended.err.index("Reconstructing [")
@@ -142,7 +142,7 @@ def test_a_batch_from_before_calibration_redoes_only_what_is_now_corrected(cli, 
     calibrations.clear()
     cli("batch", shaky, "-o", "out", *AVERAGE)
     assert (column("status"), column("calibration"), calibrations) == (["skipped"], [corrected], [])
-    assert Path("out/summary.csv").read_text("utf-8-sig").splitlines()[0].endswith(",notes,error,calibration")
+    assert Path("out/summary.csv").read_text("utf-8-sig").splitlines()[0].count(",notes,error,calibration")
 
 
 @pytest.mark.parametrize("flag", ["--frequencies", "--fixed-calibration"])

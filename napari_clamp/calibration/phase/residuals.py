@@ -28,9 +28,9 @@ def doubts(errors: PhaseErrors) -> list[str]:
     if along and ScoreTest(Columns(some), some.along).uncertainty(some.chirp, some.frames) > UNSURE_PISTONS:
         said.append("The light is too faint to place the pistons well, so some blur in depth remains.")
     if across:
-        unsure = ScoreTest(Slices(some, together=False), some.air).uncertainty(some.pupil, COARSE[-1][1])
-        if unsure / (1 if "turbulence" in errors.found else errors.looks**0.5) > UNSURE:
-            name = "turbulence" if "turbulence" in errors.found else "aberration"
+        slices, name = Slices(some, together=False), "turbulence" if "turbulence" in errors.found else "aberration"
+        unsure = ScoreTest(slices, some.air).uncertainty(some.pupil, COARSE[-1][1])
+        if unsure > UNSURE * errors.looks**0.5 if name == "aberration" else unsure > UNSURE or slices.is_flat:
             said.append(f"The {name} is too strong, or the scene too flat or faint, to be wholly mended.")
     if min(errors.pupil.mask.shape) < FEWEST_SAMPLES:
         return said
