@@ -1,6 +1,6 @@
 """What each phase error costs, and how much of that self-calibration wins back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -41,7 +41,12 @@ COLUMNS = ["Off (dB)", "Auto (dB)", "Found"]
 
 
 def run_calibration_study(
-    folder: str | Path, size: int = 64, report: Callable[[str], None] = print, settings: Settings | None = None
+    folder: str | Path,
+    size: int = 64,
+    report: Callable[[str], None] = print,
+    cases: Sequence[dict[str, Any]] = FAULTS,
+    scenes: Sequence[tuple[str, int]] = SCENES,
+    settings: Settings | None = None,
 ) -> Path:
     """Writes the report and its tables, and returns the report's path."""
     folder = check_folder(folder)
@@ -55,12 +60,12 @@ def run_calibration_study(
     )
     page.section("Each fault", "The train, with 9 looks.")
     clean = sample("train", size=size)
-    table = [[_named(faults), *_row(runs, clean, sample("train", size=size, **faults))] for faults in FAULTS]
+    table = [[_named(faults), *_row(runs, clean, sample("train", size=size, **faults))] for faults in cases]
     page.table("faults", ["Simulated", *COLUMNS], table)
     page.section("Other scenes", f"With {_named(FIELD)}.")
     table = [
         [name, looks, *_row(runs, challenge(name, size, looks=looks), challenge(name, size, looks=looks, **FIELD))]
-        for name, looks in SCENES
+        for name, looks in scenes
     ]
     page.table("scenes", ["Scene", "Looks", *COLUMNS], table)
     return page.path

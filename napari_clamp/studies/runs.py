@@ -55,7 +55,7 @@ def _fingerprint(measurement: Measurement, settings: Settings, context: str) -> 
     digest = hashlib.sha256(measurement.samples.tobytes())
     digest.update(context.encode())
     digest.update(f"{measurement.noise_variance} {measurement.pupil} {settings.model_dump_json()}".encode())
-    weights = Path(settings.weights).expanduser() if settings.weights else SHIPPED / f"{settings.prior}.safetensors"
-    if weights.is_file():
+    shipped = sorted(SHIPPED.glob(f"{settings.prior}*.safetensors"))
+    for weights in filter(Path.is_file, [Path(settings.weights).expanduser()] if settings.weights else shipped):
         digest.update(weights.read_bytes())
     return digest.hexdigest()[:16]

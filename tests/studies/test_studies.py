@@ -2,6 +2,7 @@ import csv
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from imageio.v3 import imread
 from scipy.stats import spearmanr
@@ -13,7 +14,9 @@ from napari_clamp.config.settings import Settings
 from napari_clamp.pipeline.measurement import measure
 from napari_clamp.simulation import sample
 from napari_clamp.simulation.challenges import challenge
+from napari_clamp.simulation.on_grid import by_forward_model, whole_voxels
 from napari_clamp.studies import timing
+from napari_clamp.studies.calibration import FIELD, run_calibration_study
 from napari_clamp.studies.gauges import pixel_errors
 from napari_clamp.studies.paper import published, run_paper_study
 from napari_clamp.studies.report import Report
@@ -104,9 +107,28 @@ def test_the_paper_study_writes_every_table_and_figure(tmp_path):
     gain = float(results[-1]["PSNR (dB)"]) - float(results[2]["PSNR (dB)"])
     assert float(rows_of(tmp_path / "gain.csv")[-1]["Ours (dB)"]) == pytest.approx(gain, abs=0.01)
     assert "30.65" in page
+    assert [row["Method"] for row in rows_of(tmp_path / "whole-voxels.csv")] == [results[-1]["Method"].split(", q")[0]]
     for name in ("maps", "ablation", "convergence", "threads"):
         assert f"({name}.png)" in page
         assert imread(tmp_path / f"{name}.png").std() > 10
+
+
+def test_the_papers_kind_of_simulation_gives_back_its_whole_voxels():
+    recording = sample("train", size=32, looks=40)
+    voxels = whole_voxels(recording.truth, thickness=3)
+    assert set((voxels > 0).sum(axis=0).ravel()) == {0, 3}
+    measurement = by_forward_model(voxels, measure(recording, Settings()))
+    average = reconstruct(measurement, method="speckle-average").volume
+    assert average.mean() == pytest.approx(voxels.mean() + 0.001, rel=0.05)
+    assert np.corrcoef(average.ravel(), voxels.ravel())[0, 1] > 0.9
+
+
+def test_calibration_wins_back_what_the_faults_cost(tmp_path):
+    settings = Settings(iterations=0)
+    run_calibration_study(tmp_path, 48, lambda _: None, [{}, FIELD], [], settings)
+    clean, field = rows_of(tmp_path / "faults.csv")
+    assert (float(clean["Auto (dB)"]), clean["Found"]) == (0, "nothing")
+    assert float(field["Off (dB)"]) < -3 < -0.3 < float(field["Auto (dB)"])
 
 
 def test_the_trust_study_measures_the_speckle_average_as_theory_has_it(tmp_path):
