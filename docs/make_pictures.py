@@ -144,6 +144,13 @@ def main() -> None:
             dock.session.open(Source.of_path("scan.tif"))
             settle(dock)
     save(dock.messages, "question")
+
+    dock.session.reset()
+    dock.opener.open_sample("shaky")
+    settle(dock)
+    dock.show_page("Calibration")
+    settle(dock)
+    save(dock.window(), "calibration")
     lensless_pictures(dock, train)
     viewer.close()
 
