@@ -21,6 +21,7 @@ from napari_clamp.pipeline.command import flag_of
 _GROUPS: dict[Stage, str] = {
     "read": "reading the file",
     "measure": "demodulating",
+    "calibrate": "self-calibration",
     "restart": "the method",
     "live": "tuning",
     "view": "tuning",
@@ -31,6 +32,7 @@ _PLACEHOLDERS = {
     "instrument": "PRESET|FILE",
     "object_box": "TOP BOTTOM LEFT RIGHT",
     "refocus": "X|auto",
+    "calibrate": "auto|off|NAME,...",
     **dict.fromkeys(FILE_SETTINGS, "FILE"),
 }
 _LIMITS = {"gt": "above", "ge": "from", "lt": "below", "le": "to"}
@@ -73,7 +75,8 @@ def settings_from(arguments: argparse.Namespace, base: Settings | None = None) -
     settings = settings.replace(**changes)
     for name, file in _files_of(settings).items():
         if not (file.is_file() if name == "weights" else file.exists()):
-            raise InputError(f"{getattr(settings, name)}: there is no such {name} file. Check the path.")
+            kind = name.replace("_", " ")
+            raise InputError(f"{getattr(settings, name)}: there is no such {kind} file. Check the path.")
         settings = settings.replace(**{name: os.path.abspath(file)})  # noqa: PTH100, so that it runs again anywhere
     return settings
 

@@ -14,6 +14,8 @@ STUDIES = {
     "quality": "the default's PSNR gain over the speckle average, on each sample or on your meshes",
     "paper": "the paper's table, ablation, convergence plots and thread profile",
     "trust": "gain, stray returns, linearity, resolution and confidence on hard scenes",
+    "calibration": "what each phase error costs, and how much self-calibration wins back",
+    "score": "how well the held-out score ranks methods and tunings, against their PSNR",
 }
 
 
@@ -26,7 +28,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("--size", type=positive, metavar="N", help="Camera pixels a side. Fewer are quicker.")
     parser.add_argument(
         "--scenes", type=_scene, metavar="SCENE", nargs="+", action="extend",
-        help=f"For quality: mesh files, or any of {', '.join(SAMPLES)}. (default every sample)",
+        help=f"For quality: mesh files, or any of {', '.join(SAMPLES)}. (default the four with no faults)",
     )  # fmt: skip
 
 

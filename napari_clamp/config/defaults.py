@@ -21,7 +21,8 @@ class Tuning(NamedTuple):
 # A method's first prior is its default. Where iterating on loses quality, the ceiling is where it peaks.
 TUNINGS: dict[Method, dict[Prior, Tuning]] = {
     "clamp": {
-        "guided": Tuning(0.003, 1.0, 100, 0.003, 2),
+        # Its sigma2 sets how much detail is restored. The iteration always takes the one given here.
+        "guided": Tuning(0.003, 1.0, 100, 0.003, 1),
         "denoiser": Tuning(0.1, 0.8, 7, 0.005, 18),
         "tv": Tuning(0.05, 0.03, 30, 0.005, 9),
         "l21": Tuning(0.03, 0.012, 12, 0.001, 9),
@@ -40,6 +41,15 @@ APERTURE_FREE_DENOISER: dict[Method, Tuning] = {
     "clamp": Tuning(0.003, 1.3, 2, 0.005, 0),
     "clamp-paper": Tuning(0.001, 1.3, 2, 0.001, 0),
 }
+
+# What has no effect with a prior. The iteration takes its default, and the dock has no slider for it.
+UNUSED: dict[Prior, tuple[str, ...]] = {"guided": ("rho", "strength"), "none": ("strength",), "custom": ("strength",)}
+SLIDERS = ("sigma2", "rho", "strength")
+
+
+def unused(method: Method, prior: Prior) -> tuple[str, ...]:
+    """Those of SLIDERS that do nothing to this method with this prior."""
+    return SLIDERS if method == "speckle-average" else UNUSED.get(prior, ())
 
 
 def default_tuning(method: Method, prior: Prior, aperture: bool) -> Tuning:

@@ -3,8 +3,9 @@
 from collections.abc import Collection
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, field_validator, model_validator
 
+from napari_clamp.config.corrections import CORRECTIONS, spelt_out
 from napari_clamp.config.defaults import TUNINGS, Method, Prior, Tuning, default_tuning
 from napari_clamp.config.fields import described, documented, extra_of
 from napari_clamp.config.instrument import Instrument
@@ -12,8 +13,8 @@ from napari_clamp.errors import InputError
 
 Plane = Literal["image", "pupil"]
 PupilShape = Literal["disk", "ring", "rectangle", "whole"]
-# What a change costs: reading the file again, demodulating again, restarting the solver, or nothing.
-Stage = Literal["read", "measure", "restart", "live", "view"]
+# What a change costs: reading the file, demodulating or calibrating again, restarting the solver, or nothing.
+Stage = Literal["read", "measure", "calibrate", "restart", "live", "view"]
 _CAMERA_FILE: dict[str, Any] = {"group": "camera", "blank": "none", "file": "All files (*)"}
 
 
@@ -145,6 +146,28 @@ class Settings(BaseModel):
     )
     remove_ghost: bool = _field(True, "measure", "Subtract self-interference, which leaves a plane at zero depth.")
 
+    calibrate: str = _field(
+        "auto",
+        "calibrate",
+        f"Which phase errors to correct: auto for those that the data shows, off, or any of {', '.join(CORRECTIONS)}.",
+    )
+    frequencies: str | None = _field(
+        None,
+        "calibrate",
+        "A file of each frame's measured frequency, for a chirp that is not straight.",
+        title="Measured frequencies",
+        blank="none",
+        file="All files (*)",
+    )
+    fixed_calibration: str | None = _field(
+        None,
+        "calibrate",
+        "A saved calibration or result, whose bend and aberration are applied as they stand.",
+        title="Saved calibration",
+        blank="none",
+        file="Calibration or result (*.calibration *.clamp *.h5)",
+    )
+
     method: Method = _field("clamp", "restart", "Our CLAMP, the algorithm as printed, or the conventional image.")
     prior: Prior | None = _field(None, "restart", "What the scene is expected to look like. tv needs no training.")
     q: float = _field(
@@ -175,21 +198,24 @@ class Settings(BaseModel):
         "auto", "restart", "Where to compute: auto, cpu, cuda or mps.", pattern=r"^(auto|cpu|mps|cuda(:\d+)?)$"
     )
     seed: int = _field(0, "restart", "Seeds the probes. The same seed gives the same volume.", ge=0, lt=2**63)
+    hold_out: int = _field(
+        0, "restart", "Looks to keep out, to score the result by. Of a single look, part is kept out.", ge=0
+    )
 
     sigma2: float | None = _field(
         None,
         "live",
-        "Higher follows the data and its speckle; lower follows the prior.",
+        "Higher keeps more detail, and more speckle; lower follows the prior.",
         ge=1e-6,
         le=100,
         title="σ²",
         logarithmic=True,
     )
     rho: float = _field(
-        0.5, "live", "Step size. Higher moves faster, and may oscillate.", gt=0, lt=1, title="ρ", step=0.01
+        0.5, "live", "Step size. Higher is faster, and may oscillate. Not for guided.", gt=0, lt=1, title="ρ", step=0.01
     )
     strength: float | None = _field(
-        None, "live", "Higher makes the prior smooth more.", ge=1e-6, le=1000, logarithmic=True
+        None, "live", "Higher makes the prior smooth more. Not for guided or none.", ge=1e-6, le=1000, logarithmic=True
     )
     iterations: int | None = _field(None, "live", "The most iterations to run. 0 gives the starting point.", ge=0)
     tolerance: float | None = _field(None, "live", "Stop at this convergence error. 0 runs every iteration.", ge=0)
@@ -200,6 +226,11 @@ class Settings(BaseModel):
     threshold: float = _field(
         0.1, "view", "The share of the bright surfaces' reflectivity that counts as a return.", ge=0, le=1, step=0.01
     )
+
+    @field_validator("calibrate", mode="before")
+    @classmethod
+    def _names_corrections(cls, value: Any) -> str:
+        return spelt_out(value)
 
     @model_validator(mode="after")
     def _prior_suits_method(self) -> Self:
@@ -257,8 +288,8 @@ class Settings(BaseModel):
             other: The settings to compare with these.
 
         Returns:
-            The stages of the fields that differ: "read" (the file), "measure" (demodulation), "restart" (the solver),
-                "live" (the next iteration) or "view" (only the maps).
+            The stages of the fields that differ: "read" (the file), "measure" (demodulation), "calibrate" (the phase
+                errors), "restart" (the solver), "live" (the next iteration) or "view" (only the maps).
         """
         return {stage_of(name) for name, value in self if getattr(other, name) != value}
 
@@ -346,6 +377,11 @@ def _resolved(values: dict[str, Any], chosen: Settings) -> ResolvedSettings:
 
 
 FILE_SETTINGS = tuple(name for name, field in Settings.model_fields.items() if extra_of(field, "file"))
+
+
+def calibrates(settings: Settings) -> bool:
+    """Whether there is any phase error to look for, or to apply."""
+    return settings.calibrate != "off" or bool(settings.frequencies or settings.fixed_calibration)
 
 
 def stage_of(name: str) -> Stage:

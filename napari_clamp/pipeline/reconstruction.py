@@ -19,10 +19,13 @@ from napari_clamp.errors import ClampError, InterruptedRunError
 from napari_clamp.model import Geometry, Measurement, Progress, Result
 from napari_clamp.optics import geometry
 from napari_clamp.pipeline import out_of_memory, validity
+from napari_clamp.pipeline.calibration import calibrated
+from napari_clamp.pipeline.hold_out import HoldOut
 from napari_clamp.pipeline.workspace import Workspace, prepare, regridded
 from napari_clamp.resources import devices
 from napari_clamp.solver import diagnosis
-from napari_clamp.solver.factory import Solver, build_solver
+from napari_clamp.solver.detail import restore_detail
+from napari_clamp.solver.factory import Solver, build_solver, iteration_tuning
 from napari_clamp.solver.priors.simple import VolumeFilter
 
 T = TypeVar("T")
@@ -34,7 +37,8 @@ FLOAT32_RANGE = (1e-28, 1e32)
 class Reconstruction:
     """Use it from one thread. `should_stop` is polled between looks, and raises InterruptedRunError there.
 
-    Noise alone gives an empty volume without solving, unless `gate_noise` is off.
+    A measurement that has not been calibrated is, first. Noise alone gives an empty volume without solving,
+    unless `gate_noise` is off.
     """
 
     def __init__(
@@ -47,12 +51,12 @@ class Reconstruction:
         *,
         gate_noise: bool = True,
     ) -> None:
-        self.measurement = measurement
         self.history: list[Progress] = []
         self.seconds = 0.0
         self._should_stop, self._custom_prior, self._gate_noise = should_stop, custom_prior, gate_noise
         self.requested = settings  # as they were given; `settings` has the defaults filled in
         self.started = False
+        self._given_scale = scale
         self._changed_at = 0  # the length of the history when the equilibrium last moved
         self._halves: list[np.ndarray] = []
         self.settings, self._prior_notes = validity.suited(settings, measurement)
@@ -60,8 +64,11 @@ class Reconstruction:
         self._checkpoint = partial(_raise_if, should_stop)
         self._solver: Solver | None = None
         self._carried: Tensor | None = None  # the estimate between two solvers
+        self._restored: tuple[Tensor, float, Tensor] | None = None  # an estimate, sigma2, and the output for them
+        out_of_memory.check_room(measurement, self.settings)
+        self.measurement = calibrated(measurement, settings, should_stop)
+        self.hold_out = HoldOut(self.measurement, settings.hold_out)
         with self._timed():
-            out_of_memory.check_room(measurement, self.settings)
             self._workspace = self._prepare(devices.choose_device(self.settings.device), scale)
 
     @property
@@ -88,11 +95,12 @@ class Reconstruction:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        notes = [*self.measurement.notes, *self._workspace.device.notes, *self._prior_notes]
+        notes = [*self.measurement.notes, *self._workspace.device.notes, *self._prior_notes, *self.hold_out.notes]
         if self._workspace.is_empty:
             notes.append(validity.NOISE_ALONE)
         else:
-            notes += validity.before_solving(self.settings, self.measurement, self._relative_noise)
+            notes += validity.before_solving(self.settings, self.hold_out.seen, self._relative_noise)
+        notes += validity.ignored(self.settings)
         if self._unit != self._workspace.unit:
             notes.append(
                 f"Reflectivity is in units of {self._workspace.unit:.3g}, as float32 cannot hold it in the input's own."
@@ -124,7 +132,11 @@ class Reconstruction:
 
     def volume(self) -> np.ndarray:
         """A copy of the present estimate."""
-        return self._export(self._estimate())
+        return self._export(self._output())
+
+    def held_out_score(self) -> float | None:
+        """That of the present estimate, if anything is held out."""
+        return self.hold_out.score(self.volume(), self._checkpoint) if self.settings.hold_out else None
 
     def start(self) -> None:
         """Form the first guess, if that is still to do."""
@@ -138,8 +150,9 @@ class Reconstruction:
         tuning = self.settings.sigma2, self.settings.rho, self.settings.strength
         error, residual = 0.0, 0.0
         if self._solves:
+            in_use, self._restored = iteration_tuning(self.settings), None
             with self._timed():  # these two numbers are an iteration's one transfer from the device
-                error, residual = self._retrying(lambda: self._ready_solver().step(*tuning).tolist())
+                error, residual = self._retrying(lambda: self._ready_solver().step(*in_use).tolist())
         if not math.isfinite(error):
             raise ClampError("The iteration diverged. Lower sigma2 or rho, and reconstruct again.")
         self._halves = []
@@ -160,12 +173,16 @@ class Reconstruction:
         restart = "restart" in old.changed_stages(new)
         if restart:
             with self._timed():
-                fresh = self._sibling(self.measurement, settings)  # apart, so that a failure changes nothing here
+                # Nothing may be carried over from data that are now held out.
+                same_data = old.hold_out == new.hold_out
+                # Apart, so that a failure changes nothing here.
+                fresh = self._sibling(self.measurement, settings, self.scale if same_data else self._given_scale)
                 if self.started:
-                    if self._solves and fresh._solves:
+                    if same_data and self._solves and fresh._solves:
                         fresh._carried = regridded(self._estimate(), fresh.shape)
                     fresh.start()
             self._workspace, self._solver, self._carried, self._halves = fresh._workspace, fresh._solver, None, []
+            self.hold_out = fresh.hold_out
         if restart or (old.sigma2, old.rho, old.strength) != (new.sigma2, new.rho, new.strength):
             self._changed_at = len(self.history)
         self.requested, self.settings, self._prior_notes = settings, new, notes
@@ -173,12 +190,12 @@ class Reconstruction:
     def result(self, confidence: bool | None = None) -> Result:
         """What there is so far. `confidence` overrules the setting of that name."""
         volume = self.volume()
-        misfit, brightness = self._retrying(lambda: diagnosis.fit(self._workspace.problem, self._estimate()))
+        misfit, brightness = self._retrying(lambda: diagnosis.fit(self._workspace.problem, self._output()))
         level = return_level(volume, self.settings.threshold, self.return_floor)
         notes = [*self.notes, *validity.after_solving(self.settings, volume, misfit, brightness)]
         agreement = None
         if self.settings.confidence if confidence is None else confidence:
-            if len(self.measurement.samples) > 1:
+            if len(self.hold_out.seen.samples) > 1:
                 agreement = confidence_map(volume, *self._half_volumes(), level)
             else:
                 notes.append("There is no confidence map: it compares two halves of the looks, and there is one look.")
@@ -197,6 +214,7 @@ class Reconstruction:
             return_floor=self.return_floor,
             noise_floor=self.return_floor / self._workspace.problem.alpha,
             misfit=misfit,
+            held_out_score=self.held_out_score(),
             confidence_map=agreement,
             seconds=self.seconds,
             device=self.device_name,
@@ -207,24 +225,26 @@ class Reconstruction:
             software_version=__version__,
             notes=tuple(notes),
             setup=self.measurement.setup,
+            calibration=self.measurement.calibration,
         )
 
     def _half_volumes(self) -> tuple[np.ndarray, np.ndarray]:
         # First and second halves, not odd and even: neighbouring looks are the likeliest to share speckle.
-        for samples in np.array_split(self.measurement.samples, 2)[len(self._halves) :]:
-            run = self._sibling(replace(self.measurement, samples=samples), self.settings)
+        for samples in np.array_split(self.hold_out.seen.samples, 2)[len(self._halves) :]:
+            half = replace(self.hold_out.seen, samples=samples)
+            run = self._sibling(half, self.settings.replace(hold_out=0), self.scale)
             run.run()
             self._halves.append(run.volume())
         return self._halves[0], self._halves[1]
 
-    def _sibling(self, measurement: Measurement, settings: Settings) -> "Reconstruction":
+    def _sibling(self, measurement: Measurement, settings: Settings, scale: float | None) -> "Reconstruction":
         return Reconstruction(
-            measurement, settings, self.scale, self._should_stop, self._custom_prior, gate_noise=self._gate_noise
+            measurement, settings, scale, self._should_stop, self._custom_prior, gate_noise=self._gate_noise
         )
 
     def _prepare(self, device: devices.Device, scale: float | None) -> Workspace:
         return prepare(
-            self.measurement, self.settings, device, scale, self._checkpoint, self._custom_prior, self._gate_noise
+            self.hold_out.seen, self.settings, device, scale, self._checkpoint, self._custom_prior, self._gate_noise
         )
 
     def _ready_solver(self) -> Solver:
@@ -245,6 +265,18 @@ class Reconstruction:
                 self._workspace = self._prepare(cpu, self.scale)
             devices.release(full.torch)
         return done
+
+    def _output(self) -> Tensor:
+        """The estimate, with its detail restored if the prior is guided. That is done only when it is asked for."""
+        if not (self.started and self._solves and self.settings.prior == "guided"):
+            return self._estimate()
+        sigma2 = self.settings.sigma2
+        if self._restored is None or self._restored[0] is not self._estimate() or self._restored[1] != sigma2:
+            self._restored = None
+            with self._timed():
+                output = self._retrying(lambda: restore_detail(self._workspace.problem, self._estimate(), sigma2))
+            self._restored = self._estimate(), sigma2, output
+        return self._restored[2]
 
     def _estimate(self) -> Tensor:
         average = self._workspace.problem.average

@@ -9,6 +9,8 @@ from napari_clamp.errors import InputError
 
 _NOT_NUMBERS = {"float_parsing": "give a number, such as 0.5", "int_parsing": "give a whole number"}
 
+FAULTS = ("vibration", "hops", "bend", "aberration", "turbulence", "drift")
+
 
 class SimulationOptions(BaseModel):
     """`None` means the scene's own."""
@@ -40,6 +42,14 @@ class SimulationOptions(BaseModel):
     correlation: float = described(
         0.0, "How alike one look's field is to the next: 0 independent, 1 equal.", ge=0, le=1
     )
+    vibration: float | None = described(
+        None, "Shakes the bench, so that the phase wanders along each chirp.", "rad rms", ge=0, le=20
+    )
+    hops: bool = described(False, "A stepped laser: every frame has a random phase.", title="Phase hops")
+    bend: float | None = described(None, "How far the chirp strays from a straight line.", "steps", ge=0, le=5)
+    aberration: float | None = described(None, "The lens's error, the same in every look.", "rad rms", ge=0, le=20)
+    turbulence: float | None = described(None, "Kolmogorov air at the pupil, new in each look.", "D/r0", ge=0, le=40)
+    drift: float | None = described(None, "How far the scene wanders between looks.", "voxels rms", ge=0, le=20)
     size: int | None = described(
         None, "Camera pixels a side. The scene keeps its size in metres.", "pixels", ge=16, le=1024
     )

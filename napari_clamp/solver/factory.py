@@ -7,7 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from napari_clamp.config.settings import ResolvedSettings
+from napari_clamp.config.defaults import SLIDERS, unused
+from napari_clamp.config.settings import ResolvedSettings, Settings
 from napari_clamp.errors import InputError
 from napari_clamp.model import Measurement
 from napari_clamp.networks.weight_files import NETWORKS, lacks, load_network
@@ -53,10 +54,11 @@ def pose_problem(
     )
     aperture = measurement.used_frames[:, None, None] & measurement.aperture[rows, columns]
     samples = measurement.samples[..., rows, columns]
+    bend = measurement.calibration.bend if measurement.calibration else None
     amplitude = max(float(abs(samples.real).mean(dtype=np.float64)), measurement.noise_variance**0.5)
     problem = Problem.create(
         torch.from_numpy((samples / amplitude).astype(np.complex64, copy=False)).to(device),
-        LidarOperator(torch.from_numpy(aperture).to(device), shape),
+        LidarOperator(torch.from_numpy(aperture).to(device), shape, bend),
         torch.full((1, 1, 1), max(measurement.noise_variance / amplitude**2, LEAST_NOISE), device=device),
         float(aperture.sum() / np.prod(shape)),
         checkpoint,
@@ -83,6 +85,13 @@ def build_prior(problem: Problem, settings: ResolvedSettings, custom: VolumeFilt
     return PRIORS[name](problem, network)
 
 
+def iteration_tuning(settings: ResolvedSettings) -> list[float]:
+    """The sigma2, rho and strength for `Solver.step`. With the guided prior, the user's sigma2 is for the detail."""
+    defaults = Settings(method=settings.method, prior=settings.prior, aperture=settings.aperture).resolved()
+    fixed = [*unused(settings.method, settings.prior), *["sigma2"] * (settings.prior == "guided")]
+    return [getattr(defaults if name in fixed else settings, name) for name in SLIDERS]
+
+
 def build_solver(prior: PriorAgent, settings: ResolvedSettings, start: Tensor | None, checkpoint: Checkpoint) -> Solver:
     """With no `start`, the method takes its own."""
     problem = prior.problem
@@ -97,6 +106,6 @@ def build_solver(prior: PriorAgent, settings: ResolvedSettings, start: Tensor | 
     if isinstance(prior, Guided2DPrior):
         likelihood = FrameLikelihood(problem, checkpoint)
     else:
-        likelihood = ProbedLikelihood(problem, settings.probes, settings.seed, checkpoint)
+        likelihood = ProbedLikelihood(problem, settings.probes, settings.seed, checkpoint, prior.reach)
     likelihood.looks_at_once = looks_that_fit(problem.samples.device, problem.operator.voxels)
     return Clamp(likelihood, prior, start)

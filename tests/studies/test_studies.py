@@ -2,6 +2,7 @@ import csv
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from imageio.v3 import imread
 from scipy.stats import spearmanr
@@ -13,11 +14,14 @@ from napari_clamp.config.settings import Settings
 from napari_clamp.pipeline.measurement import measure
 from napari_clamp.simulation import sample
 from napari_clamp.simulation.challenges import challenge
+from napari_clamp.simulation.on_grid import by_forward_model, whole_voxels
 from napari_clamp.studies import timing
+from napari_clamp.studies.calibration import FIELD, run_calibration_study
 from napari_clamp.studies.gauges import pixel_errors
 from napari_clamp.studies.paper import published, run_paper_study
 from napari_clamp.studies.report import Report
 from napari_clamp.studies.runs import Runs
+from napari_clamp.studies.score import Experiment, run_score_study
 from napari_clamp.studies.trust import Case, _noise_alone, run_trust_study
 
 SHORT = Settings(iterations=1)
@@ -103,9 +107,28 @@ def test_the_paper_study_writes_every_table_and_figure(tmp_path):
     gain = float(results[-1]["PSNR (dB)"]) - float(results[2]["PSNR (dB)"])
     assert float(rows_of(tmp_path / "gain.csv")[-1]["Ours (dB)"]) == pytest.approx(gain, abs=0.01)
     assert "30.65" in page
+    assert [round(float(row["Paper (dB)"]), 2) for row in rows_of(tmp_path / "whole-voxels.csv")] == [3.68]
     for name in ("maps", "ablation", "convergence", "threads"):
         assert f"({name}.png)" in page
         assert imread(tmp_path / f"{name}.png").std() > 10
+
+
+def test_the_papers_kind_of_simulation_gives_back_its_whole_voxels():
+    recording = sample("train", size=32, looks=40)
+    voxels = whole_voxels(recording.truth, thickness=3)
+    assert set((voxels > 0).sum(axis=0).ravel()) == {0, 3}
+    measurement = by_forward_model(voxels, measure(recording, Settings()))
+    average = reconstruct(measurement, method="speckle-average").volume
+    assert average.mean() == pytest.approx(voxels.mean() + 0.001, rel=0.05)
+    assert np.corrcoef(average.ravel(), voxels.ravel())[0, 1] > 0.8
+
+
+def test_calibration_wins_back_what_the_faults_cost(tmp_path):
+    settings = Settings(iterations=0)
+    run_calibration_study(tmp_path, 48, lambda _: None, [{}, FIELD], [], settings)
+    clean, field = rows_of(tmp_path / "faults.csv")
+    assert (float(clean["Auto (dB)"]), clean["Found"]) == (0, "nothing")
+    assert float(field["Off (dB)"]) < -3 < -0.3 < float(field["Auto (dB)"])
 
 
 def test_the_trust_study_measures_the_speckle_average_as_theory_has_it(tmp_path):
@@ -118,3 +141,14 @@ def test_the_trust_study_measures_the_speckle_average_as_theory_has_it(tmp_path)
     assert float(bars["4"]) > 0.4
     assert 2 <= float(sheets["Least gap"]) <= 3
     assert float(patches["True 0.5"]) == pytest.approx(0.55, abs=0.12)
+
+
+def test_the_held_out_score_ranks_methods_as_psnr_does(tmp_path):
+    quick = {"probes": 2, "iterations": 3}
+    rivals = [("speckle-average", {}), ("guided", {}), ("guided", {"iterations": 0}), ("guided", {"q": 1.0})]
+    rivals += [("none", quick), ("tv", quick | {"strength": 3.0}), ("clamp-paper-none", {"iterations": 5})]
+    run_score_study(tmp_path, 32, lambda _: None, [Experiment("nut")], rivals, redraws=1)
+    (row,) = csv.DictReader((tmp_path / "score.csv").read_text("utf-8-sig").splitlines())
+    assert float(row["Rank correlation"]) > 0.8
+    assert float(row["Redrawn: least"]) > 0.8
+    assert float(row["Loss (dB)"]) < 0.5

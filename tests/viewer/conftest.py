@@ -138,7 +138,13 @@ def small_samples(monkeypatch):
 
 
 @pytest.fixture
-def user(dock, qtbot, recording, monkeypatch):
+def user(window, request):
+    """The dock is in napari's window only for a test that asks for `viewer` too, as that doubles the cost."""
+    return request.getfixturevalue("docked_user" if "viewer" in request.fixturenames else "lone_user")
+
+
+@pytest.fixture
+def docked_user(dock, qtbot, recording, monkeypatch):
     """Software OpenGL pays by the pixel, so the canvas is kept low. Redraws are not spaced out by what they cost."""
     monkeypatch.setattr("napari_clamp.viewer.canvas.layers.DRAWING_SHARE", 1000)
     canvas = dock.window().findChild(QOpenGLWidget)
@@ -189,7 +195,7 @@ class User:
     def load(self, recording=None, **settings):
         from napari_clamp.viewer.session.sources import Source
 
-        self.session.change(**{"prior": "tv", "probes": 2, "iterations": 3} | settings)
+        self.session.change(**{"prior": "tv", "probes": 2, "iterations": 3, "calibrate": "off"} | settings)
         self.session.open(Source.of_recording(replace(recording or self._recording)))
         self.settle()
 

@@ -9,19 +9,21 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from napari_clamp.config.settings import ResolvedSettings, Settings, Stage, only, resolve
 from napari_clamp.errors import ClampError, InputError
-from napari_clamp.model import Measurement, Question, Recording, Result, Setup
+from napari_clamp.model import Calibration, Measurement, Question, Recording, Result, Setup
 from napari_clamp.pipeline import rerun
+from napari_clamp.pipeline.auto_tune import tuned_by_search
 from napari_clamp.pipeline.validity import suited, suited_prior
 from napari_clamp.viewer.qt.gc_guard import free_on_gui_thread
 from napari_clamp.viewer.session import adjust, reuse
 from napari_clamp.viewer.session.sources import Refusal, Source
-from napari_clamp.viewer.session.state import Box, Reply, Request, Snapshot, Sweep
+from napari_clamp.viewer.session.state import AutoTune, Box, Reply, Request, Snapshot, Sweep
 from napari_clamp.viewer.session.tasks import POLL_MILLISECONDS, Tasks
 from napari_clamp.viewer.session.worker import Worker
 
 TUNING: tuple[Stage, ...] = ("restart", "live", "view")  # the stages that do not describe one recording
 REFRESH_SECONDS = 0.2  # a small problem iterates faster than is worth drawing
 FRAMING = {"crop", "plane", "object_box"}  # the settings that move the field from under a region
+UNCORRECTED = "Calibration was stopped, so this speckle average keeps any phase errors. Reconstruct takes it up again."
 
 
 class Phase(Enum):
@@ -76,6 +78,29 @@ class Session(QObject):
         return self.snapshot.measurement
 
     @property
+    def calibration(self) -> Calibration | None:
+        known = self.latest_measurement or self.request.restored
+        return known.calibration if known else None
+
+    @property
+    def has_fixed_part(self) -> bool:
+        calibration = self.calibration
+        return calibration is not None and (calibration.bend is not None or calibration.aberration is not None)
+
+    @property
+    def is_calibrating(self) -> bool:
+        return self._lacks_calibration and self.request.calibrating and not self._settled
+
+    @property
+    def is_uncorrected(self) -> bool:
+        """Whether Stop, or a file that then failed to open, broke into the calibration."""
+        return self._lacks_calibration and not self.request.calibrating and self.opening is None
+
+    @property
+    def _lacks_calibration(self) -> bool:
+        return self.measurement is not None and self.measurement.calibration is None
+
+    @property
     def setup(self) -> Setup | None:
         known = self.latest_measurement or self.request.restored
         return known.setup if known else None
@@ -123,9 +148,14 @@ class Session(QObject):
         return self.opening is not None or not self._settled
 
     @property
+    def auto_tuning(self) -> bool:
+        return self.phase is Phase.SWEEPING and isinstance(self.request.sweep, AutoTune)
+
+    @property
     def notes(self) -> tuple[str, ...]:
         asked = self.latest_measurement.question if self.latest_measurement else None
-        return tuple(note for note in self.snapshot.notes if asked is None or note != asked.message)
+        notes = (*self.snapshot.notes, *[UNCORRECTED] * self.is_uncorrected)
+        return tuple(note for note in notes if asked is None or note != asked.message)
 
     # Opening
 
@@ -192,7 +222,7 @@ class Session(QObject):
 
     def _begin(self, source: Source | None, phase: Phase, **changes: Any) -> None:
         self.source, self.snapshot, self.latest_measurement = source, Snapshot(), None
-        self._act(phase, interrupt=True, region=None, sweep=None, **changes)
+        self._act(phase, interrupt=True, region=None, sweep=None, calibrating=True, **changes)
         for signal in (self.recording_changed, self.settings_changed, self.measurement_changed, self.result_changed):
             signal.emit()
 
@@ -207,7 +237,7 @@ class Session(QObject):
         self.adopt(self._changed(changes))
 
     def reset(self) -> None:
-        self.adopt(only(self.settings.chosen(), "read", "measure"))
+        self.adopt(only(self.settings.chosen(), "read", "measure", "calibrate"))
 
     def _changed(self, changes: dict[str, Any]) -> Settings:
         """By way of the settings in force, since a strength was chosen for the prior that was then in use."""
@@ -218,16 +248,18 @@ class Session(QObject):
     def adopt(self, settings: Settings) -> None:
         """Follow the new settings by the cheapest way. A run that had ended carries on."""
         stages = self.settings.changed_stages(settings)
+        if self.auto_tuning and stages - {"view"}:  # what it found would be for other settings
+            self.stop()
         phase = self.phase
         if "read" in stages and self.source is not None and self.recording is not None:
             self._read(self.source, settings, run=self.request.running)
             return
         if stages <= {"view"} or self.recording is None:
             self._submit(settings=settings)
-        elif "measure" in stages:
+        elif stages & {"measure", "calibrate"}:
             phase = Phase.RUNNING if self.request.running else Phase.PREPARING
             region = None if reuse.measure_changes(self.settings, settings) & FRAMING else self.request.region
-            self._act(phase, interrupt=True, settings=settings, sweep=None, region=region)
+            self._act(phase, interrupt=True, settings=settings, sweep=None, region=region, calibrating=True)
         else:
             if phase in (Phase.DONE, Phase.STOPPED):
                 phase = Phase.RUNNING
@@ -269,8 +301,8 @@ class Session(QObject):
     def stop(self) -> None:
         """Keep what there is so far."""
         self._cancel_opening()
-        if self.phase in (Phase.RUNNING, Phase.PAUSED, Phase.SWEEPING):
-            self._act(Phase.STOPPED, interrupt=True, sweep=None)
+        if self.phase in (Phase.RUNNING, Phase.PAUSED, Phase.SWEEPING) or self.is_calibrating:
+            self._act(Phase.STOPPED, interrupt=True, sweep=None, calibrating=False)
         self.updated.emit()
 
     def tune_region(self, box: Box | None) -> None:
@@ -282,6 +314,13 @@ class Session(QObject):
         variants = tuple(self._changed({name: value}) for value in values)
         if self.recording is not None:
             self._act(Phase.SWEEPING, interrupt=True, sweep=Sweep(name, variants))
+
+    def auto_tune(self) -> None:
+        """Search the tuning, and then reconstruct with the best. Raises InputError if there is nothing to tune."""
+        tuned_by_search(self.in_force)
+        if self.recording is not None:
+            self.snapshot = replace(self.snapshot, search=None)
+            self._act(Phase.SWEEPING, interrupt=True, sweep=AutoTune(self.settings))
 
     def close(self) -> None:
         """End the worker, and let go of the data."""
@@ -317,6 +356,8 @@ class Session(QObject):
     def _act(self, phase: Phase, interrupt: bool = False, **changes: Any) -> None:
         self.phase = phase
         self._clear_messages()
+        if phase in (Phase.RUNNING, Phase.PAUSED, Phase.SWEEPING):
+            changes["calibrating"] = True
         if interrupt:
             changes |= {"generation": self.request.generation + 1, "steps": 0}
         self._submit(**changes)
@@ -359,6 +400,10 @@ class Session(QObject):
             self.error = reply.error
             if self.recording is not None:
                 self.phase = Phase.FAILED
+        elif self.auto_tuning and (search := self.snapshot.search) and search.finished:
+            best = self._changed(search.changes())
+            self._act(Phase.RUNNING, interrupt=True, attempt=self.request.attempt + 1, sweep=None, settings=best)
+            self.settings_changed.emit()
         elif self.phase in (Phase.PREPARING, Phase.RUNNING, Phase.SWEEPING, Phase.STOPPED):
             if self.snapshot.picture is None:
                 self.phase = Phase.READY
