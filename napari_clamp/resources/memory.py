@@ -73,6 +73,8 @@ def needed_bytes(shape: Sequence[int], itemsize: int, settings: Settings, pupil_
         probes = settings.resolved().probes or 0
         kept = 8 * voxels * (looks + probes)
         solving = voxels * (130 + 8 * probes + 32 * looks / settings.q**3) + min(kept, KEPT_BYTES)
+        if frames == 1 and settings.resolved().prior == "guided":
+            solving += 50 * voxels  # the 2D network's blurs. The network itself runs in tiles
     return looks * frames * height * width * itemsize + PROGRAM_BYTES + solving
 
 

@@ -24,7 +24,7 @@ from napari_clamp.training.scenes import SceneMaker, random_scene
 from napari_clamp.training.trainer import Trainer
 
 OBJECTIVES: dict[str, Objective] = {"guided": guided_losses, "denoiser": denoiser_losses, "guided-2d": guided_2d_losses}
-STEPS = {"guided": 22000, "denoiser": 4000, "guided-2d": 9000}
+STEPS = {"guided": 22000, "denoiser": 4000, "guided-2d": 5000}
 FINE_TUNING_STEPS = 2000
 RATE, CONTINUING_RATE, MESH_RATE = 2e-3, 6e-4, 2e-4
 Report = Callable[[str, int, int, float], None]  # network, step, steps, loss

@@ -37,7 +37,7 @@ class GuidedPrior(PriorAgent):
     the strength, retuning those reaches the same equilibrium as a fresh run.
     """
 
-    # Training has a floor of 0.003 and a unit of 1. On whole, detailed scenes the network does better with these.
+    # Every weights file is run with these two, so they cannot change.
     floor = 0.013
     unit = 1.3  # the reflectivity that the network sees as 1
     reach = 2

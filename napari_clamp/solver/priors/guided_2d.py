@@ -12,7 +12,7 @@ from napari_clamp.solver.likelihood import LikelihoodTerms
 from napari_clamp.solver.priors.base import PriorAgent
 from napari_clamp.solver.problem import Problem
 
-SPREAD = 5.0  # the data agent's deviation in a pixel, over the square root of sigma2 and over the prediction there
+SPREAD = 5.0  # each pixel's sigma2 is multiplied by the square of this times its prediction
 
 
 class Guided2DPrior(PriorAgent):
