@@ -11,6 +11,7 @@ import numpy as np
 from napari_clamp import files
 from napari_clamp.calibration import report
 from napari_clamp.calibration.correction import aberration_for, corrected
+from napari_clamp.calibration.dark_looks import for_every_look, lit_looks
 from napari_clamp.config.corrections import CORRECTIONS, forced_by
 from napari_clamp.config.settings import Settings, calibrates
 from napari_clamp.errors import InputError, InterruptedRunError
@@ -39,8 +40,11 @@ def calibrated(
         findings = tuple(Finding(name, "off") for name in CORRECTIONS)
         return replace(measurement, calibration=Calibration(findings, whole.aperture, whole.used_frames))
     bend, lens = _given(whole, settings)
-    errors, notes = _estimated(whole, settings, bend, lens, partial(_raise_if, should_stop), report)
+    lit = lit_looks(whole)
+    telling = whole if lit.all() else replace(whole, samples=whole.samples[lit])
+    errors, notes = _estimated(telling, settings, bend, lens, partial(_raise_if, should_stop), report)
     calibration, centring = _to_apply(errors, settings)
+    calibration = for_every_look(calibration, lit)
     samples = corrected(whole.samples, calibration, centring)
     if whole is not measurement:
         samples = subapertures.as_looks(replace(whole, samples=samples), measurement.setup.subapertures).samples

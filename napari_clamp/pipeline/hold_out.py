@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from napari_clamp.analysis import resample
+from napari_clamp.calibration.dark_looks import lit_looks
 from napari_clamp.errors import InputError
 from napari_clamp.message import Message, Setting
 from napari_clamp.model import Measurement
@@ -23,6 +24,7 @@ ONE_LOOK = (
     f"There is one look, so the outer {RIM:.0%} of its aperture was held out. "
     "That ranks results less surely than whole looks do."
 )
+DARK_LOOKS = "The held-out looks hold only noise, so the held-out score means nothing. Leave them out."
 SHARED_SPECKLE = (
     "The held-out looks share speckle with the others, so the held-out score favours results that keep it. "
     "Do not rank or tune by it."
@@ -49,7 +51,9 @@ class HoldOut:
         elif count < looks:
             # Not every other look: neighbours are the likeliest to share speckle.
             self.seen, self._unseen = (replace(measurement, samples=part) for part in np.split(samples, [-count]))
-            if correlated_looks(samples[-count - 1 :][:2], measurement.aperture, measurement.noise_variance):
+            if not lit_looks(measurement)[-count:].any():
+                self.notes.append(DARK_LOOKS)
+            elif correlated_looks(samples[-count - 1 :][:2], measurement.aperture, measurement.noise_variance):
                 self.notes.append(SHARED_SPECKLE)
         else:
             raise InputError(

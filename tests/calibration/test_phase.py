@@ -71,12 +71,13 @@ def moved(measurement, cells):
     return replace(measurement, samples=(measurement.samples * ramps).astype(np.complex64))
 
 
-def bent(bend=BEND, looks=4):
-    """Pupil data from a chirp with this bend, and a reference arm that is two ranges short."""
-    rng, (depth, reflectivity) = np.random.default_rng(0), HILLS
-    speckle = rng.normal(size=(looks, 1, 64, 64, 2)) @ [1, 1j] * reflectivity
-    steps = (np.arange(FRAMES) + bend)[:, None, None]
-    spectra = np.fft.fftshift(np.fft.fft2(speckle * np.exp(-2j * np.pi * steps * (depth / FRAMES + 2))), (2, 3))
+def bent(bend=BEND, looks=4, depths=HILLS[:1], ranges=2):
+    """Pupil data from a chirp with this bend, and a reference arm that is some `ranges` short."""
+    rng, steps, field = np.random.default_rng(0), (np.arange(FRAMES) + bend)[:, None, None], 0
+    for depth in depths:
+        speckle = rng.normal(size=(looks, 1, 64, 64, 2)) @ [1, 1j] * HILLS[1]
+        field = field + speckle * np.exp(-2j * np.pi * steps * (depth / FRAMES + ranges))
+    spectra = np.fft.fftshift(np.fft.fft2(field), (2, 3))
     pupils = (spectra + rng.normal(0, 5, (*spectra.shape, 2)) @ [1, 1j])[..., 16:48, 16:48]
     return lab.measured(pupils.astype(np.complex64), pupil=(0, 0, 0.5), noise_variance=50, plane="pupil")
 
@@ -129,6 +130,39 @@ def test_a_smooth_object_is_not_focused_to_a_point():
     assert having("untestable", mended) == set(CORRECTIONS)
 
 
+def test_smooth_layers_are_not_merged():
+    frames = np.arange(16)[:, None, None] / 16
+    field = HILLS[1] * sum(size * np.exp(-2j * np.pi * frames * depth) for size, depth in ((1, 4.8), (0.7, 6.4)))
+    window = lab.measured(field[None].astype(np.complex64), plane="image", pupil=(0, 0, 0.25), noise_variance=1e-3)
+    mended = calibrated(window)
+    assert mended.samples is window.samples
+    assert "pistons" in having("untestable", mended)
+    assert having("applied", calibrated(spoilt(window, hops(window)))) == {"pistons"}
+
+
+def test_a_look_with_the_shutter_closed_does_not_move_the_others():
+    holograms = lab.record(HILLS, looks=4).holograms
+    holograms[1] = np.random.default_rng(0).normal(100, 2, holograms[1].shape)
+    clean = lab.measured(holograms)
+    assert having("applied", calibrated(clean)) == set()
+    cells = np.array([[1.5, 0, 2], [0, 0, 0], [-1, 1.5, 0], [-0.5, -1.5, -2]])
+    assert calibrated(moved(clean, cells)).calibration.drift == pytest.approx(cells, abs=0.15)
+
+
+def test_the_copies_of_a_scene_with_every_other_frame_left_out_are_not_drift():
+    holograms = lab.record((FRAMES * (0.3 + 0.15 * X), HILLS[1]), looks=6, frames=FRAMES).holograms
+    clean = lab.measured(holograms, pupil=(0.25, 0.25, 0.25), skip_frames=tuple(range(1, FRAMES, 2)))
+    cells = np.outer(np.linspace(-2, 2, 6), [1, 0, 0])
+    assert having("applied", calibrated(clean)) == set()
+    assert calibrated(moved(clean, cells)).calibration.drift == pytest.approx(cells, abs=0.2)
+
+
+def test_one_frame_missing_from_a_short_chirp_does_not_become_pistons(tmp_path):
+    np.savetxt(path := tmp_path / "chirp.txt", 1.9e14 + 1e9 * np.arange(16))
+    clean = lab.measured(lab.record(shape=(40, 40), looks=3).holograms, skip_frames=(8,))
+    assert calibrated(clean, frequencies=str(path)).notes == clean.notes
+
+
 def test_vibration_is_measured_and_removed(clean):
     faulty = spoilt(clean, shaking(clean))
     mended = calibrated(faulty)
@@ -179,6 +213,12 @@ def test_drift_is_found_to_a_fraction_of_a_voxel(clean):
     assert strehl(mended, clean) > 0.98
 
 
+def test_drift_is_found_between_single_frames():
+    clean, cells = recorded(looks=2, frames=1), np.array([[0, 1.5, -1], [0, -1.5, 1]])
+    assert having("applied", calibrated(clean)) == set()
+    assert calibrated(moved(clean, cells)).calibration.drift == pytest.approx(cells, abs=0.3)
+
+
 def test_a_wall_is_registered_in_depth_alone():
     clean = recorded((0 * X + 9.4, np.ones_like(X)))
     cells = np.array([[1.5, 0, 0], [-0.7, 0, 0], [0.2, 0, 0], [-1, 0, 0]])
@@ -227,6 +267,19 @@ def test_a_bend_is_measured_and_goes_into_the_operator():
     assert mended.calibration.bend == pytest.approx(BEND, abs=0.15)
     assert sharpness(mended) == pytest.approx(sharpness(straight), rel=0.03)
     assert sharpness(replace(mended, calibration=replace(mended.calibration, bend=None))) < 0.97 * sharpness(mended)
+
+
+def test_two_returns_in_a_pixel_do_not_swell_the_bend():
+    layers = {"depths": (FRAMES * (0.2 + 0.1 * X), FRAMES * (0.6 + 0.1 * Y)), "looks": 2}
+    mended = calibrated(bent(**layers))
+    assert mended.calibration.bend == pytest.approx(BEND, abs=0.2)
+    assert sharpness(mended) > 0.95 * sharpness(bent(0 * BEND, **layers))
+
+
+def test_a_bend_at_long_range_is_not_taken_for_pistons_too():
+    mended = calibrated(bent(ranges=4), calibrate="bend")
+    assert having("unmended", mended) == set()
+    assert sharpness(mended) == pytest.approx(sharpness(bent(0 * BEND)), rel=0.03)
 
 
 @pytest.mark.parametrize("calibrate", ["auto", "off"])

@@ -9,7 +9,7 @@ import napari_clamp as clamp
 from napari_clamp.analysis import align, psnr
 from napari_clamp.errors import ClampError, InputError, InterruptedRunError
 from napari_clamp.pipeline.auto_tune import auto_tune
-from napari_clamp.pipeline.hold_out import SHARED_SPECKLE, HoldOut
+from napari_clamp.pipeline.hold_out import DARK_LOOKS, SHARED_SPECKLE, HoldOut
 from napari_clamp.pipeline.measurement import measure
 from napari_clamp.pipeline.reconstruction import Reconstruction
 
@@ -38,6 +38,13 @@ def test_what_is_held_out_moves_the_score_and_not_the_volume(train, looks):
     np.testing.assert_array_equal(first.volume, second.volume)
     np.testing.assert_array_equal(first.confidence_map, second.confidence_map)
     assert 0 < second.held_out_score != first.held_out_score > 0
+
+
+def test_a_score_against_noise_alone_is_called_meaningless(train):
+    samples = train[0].samples.copy()
+    samples[-1] = 0
+    assert HoldOut(replace(train[0], samples=samples), 1).notes == [DARK_LOOKS]
+    assert DARK_LOOKS not in HoldOut(replace(train[0], samples=samples), 2).notes
 
 
 def test_holding_out_in_mid_run_forgets_the_looks_that_were_seen(train):

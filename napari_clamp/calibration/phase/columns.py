@@ -1,5 +1,7 @@
 """The cost for errors along the chirp."""
 
+import copy
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -35,6 +37,22 @@ class Columns(Sharpness):
         """Take the frames to stray from even steps by this much."""
         (size,) = self.padded
         self.rows = depth_rows(np.arange(size), size, bend).to(self.device) if bend.any() else None
+
+    def of_first(self, looks: int) -> "Columns":
+        some = copy.copy(self)
+        some.fields, some.floors, some.pixels = self.fields[:looks], self.floors[:looks], self.pixels[:looks]
+        return some
+
+    def with_bend(self, phase: np.ndarray) -> tuple[Slope, np.ndarray]:
+        """Also the gradient by each frame's bend, which turns every depth by its share of the range."""
+        (size,) = self.padded
+        turns = on_device(-2 * np.pi * np.arange(size) / size, self.device)
+        costs, by_phase, by_bend = [], [], []
+        for corrected, image, level in self.looks(phase):
+            costs.append(level.log().sum())
+            for gradients, weights in ((by_phase, 2 / level), (by_bend, 2 * turns / level)):
+                gradients.append((corrected * self._back(image * weights).conj()).imag.sum(0))
+        return Slope(fetched(costs), fetched(by_phase)), fetched(by_bend).sum(axis=0)
 
     def with_chance(self, phase: np.ndarray) -> tuple[Slope, np.ndarray]:
         """An error is the same in every column, so a random sign for each tile cancels it, and leaves the speckle's."""

@@ -16,6 +16,7 @@ COARSE, FINE = 1.25, 1.875  # paddings. The first serves to find a drift, and it
 MOST_SAMPLES = 128  # a side. The middle of a larger pupil places the scene well enough
 NEWTON_STEPS = 3
 LEAST_DRIFT = 0.05  # cells rms
+COARSE_DETAIL = 0.15  # cycles in a cell
 FAR = 5.0  # deviations by which a peak that is far across must beat the near one
 
 
@@ -41,12 +42,19 @@ class Registration:
             self.spectra.append(torch.fft.rfftn(amplitude.sub_(amplitude.mean())))
         self.cell = np.array(self.shape) / cells  # in padded voxels
         self.frequencies = [*map(np.fft.fftfreq, self.shape[:2]), np.fft.rfftfreq(self.shape[2])]
+        self._weights = self._against_speckle() if self.shape[0] == 1 else None
 
-    def shifts(self, across: bool = True) -> np.ndarray:
-        """Each look is fitted to those before it at first. Only along depth, unless `across`."""
+    def shifts(self, stride: int, across: bool = True) -> np.ndarray:
+        """Each look is fitted to those before it at first. Only along depth, unless `across`.
+
+        With only every `stride`th frame the scene repeats in depth, and the nearest of its copies is taken.
+        """
         shifts, total = np.zeros((len(self.spectra), 3)), self.spectra[0].clone()
+        period = self.shape[0] / stride
         for look, spectrum in enumerate(self.spectra[1:], 1):
             shifts[look] = self._peak(spectrum, total, across)
+            if stride > 1:
+                shifts[look, 0] -= period * round(shifts[look, 0] / period)
             total += self._moved(spectrum, shifts[look])
         shifts = (shifts - shifts.mean(axis=0)) / self.cell
         return self.polished(shifts, across) if is_large(shifts) else shifts
@@ -73,7 +81,7 @@ class Registration:
     def _peak(self, spectrum: Tensor, reference: Tensor, across: bool) -> np.ndarray:
         """A wall or a slope matches itself anywhere, so a look is moved far across only if that clearly fits better."""
         self.checkpoint()
-        match = torch.fft.irfftn(spectrum * reference.conj(), self.shape)
+        match = torch.fft.irfftn(spectrum * self._weighed(reference).conj(), self.shape)
         near = np.array([int(match[:, 0, 0].argmax()), 0, 0])
         best = np.array(np.unravel_index(int(match.argmax()), self.shape)) if across else near
         near, best = (
@@ -87,7 +95,7 @@ class Registration:
     def _refined(self, spectrum: Tensor, reference: Tensor, shift: np.ndarray, across: bool) -> np.ndarray:
         """Newton's method on the correlation, whose derivatives between samples are small DFTs along each axis."""
         self.checkpoint()
-        cross = spectrum * reference.conj()
+        cross = spectrum * self._weighed(reference).conj()
         cross[..., 0] *= 0.5  # the other columns stand for their mirror images too
         free = np.eye(3, dtype=int)[[self.shape[0] > 1, across, across]]
         for _ in range(NEWTON_STEPS if len(free) else 0):
@@ -107,13 +115,21 @@ class Registration:
         return shift
 
     def _gain(self, spectrum: Tensor, reference: Tensor, shift: np.ndarray, other: np.ndarray) -> float:
-        look = torch.fft.irfftn(spectrum, self.shape)
+        look, reference = torch.fft.irfftn(spectrum, self.shape), self._weighed(reference)
         change = torch.fft.irfftn(self._moved(reference, -shift) - self._moved(reference, -other), self.shape)
         # Speckle spreads the logarithm by about 1 where there is light, and a cell's voxels share theirs.
         variance = (change.square() * (look - look.min()).clamp(max=1).square()).sum() * self.padding ** (
             3 - self.shape.count(1)
         )
         return float((look * change).sum()) / math.sqrt(float(variance) + 1e-20)
+
+    def _against_speckle(self) -> Tensor:
+        """In a single frame speckle swamps all but the coarse detail. In a volume, a surface's depth is fine detail."""
+        y, x = (frequencies * cell for frequencies, cell in zip(self.frequencies[1:], self.cell[1:], strict=True))
+        return on_device(1 / (1 + (y[:, None] ** 2 + x**2) / COARSE_DETAIL**2), self.spectra[0].device)
+
+    def _weighed(self, reference: Tensor) -> Tensor:
+        return reference if self._weights is None else reference * self._weights
 
     def _total(self, shifts: np.ndarray) -> Tensor:
         return reduce(Tensor.add_, map(self._moved, self.spectra, shifts))

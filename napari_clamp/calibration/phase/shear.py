@@ -8,6 +8,7 @@ from napari_clamp.calibration.phase.sharpness import on_device, phasor
 from napari_clamp.optics.operator import power
 
 ROUNDS = 4
+SLOW_CHANGE = 1.5  # rad, from one step to the next
 
 
 def shear_pistons(columns: Columns, used: np.ndarray) -> np.ndarray:
@@ -32,8 +33,14 @@ def shear_pistons(columns: Columns, used: np.ndarray) -> np.ndarray:
         turns = np.outer(_angles(depths), gaps / gaps.min())
         angles = _angles((products * phasor(-turns, field.device) * power(depths).sqrt()[:, None]).sum(0))
         mean = np.angle(np.exp(1j * angles[gaps == gaps.min()]).sum()) * gaps / gaps.min()
-        look[places[1:]] = np.angle(np.exp(1j * (angles - mean))).cumsum()
+        look[places[1:]] = _followed(np.angle(np.exp(1j * (angles - mean)))).cumsum()
     return pistons
+
+
+def _followed(steps: np.ndarray) -> np.ndarray:
+    """Steps that change slowly are followed past half a turn. Wrapped, a bend's would differ from look to look."""
+    unwrapped = np.unwrap(steps)
+    return unwrapped if abs(np.diff(unwrapped)).max() < SLOW_CHANGE else steps
 
 
 def shear_products(field: torch.Tensor, places: np.ndarray) -> torch.Tensor:
