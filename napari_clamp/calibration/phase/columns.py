@@ -50,8 +50,9 @@ class Columns(Sharpness):
         costs, by_phase, by_bend = [], [], []
         for corrected, image, level in self.looks(phase):
             costs.append(level.log().sum())
-            for gradients, weights in ((by_phase, 2 / level), (by_bend, 2 * turns / level)):
-                gradients.append((corrected * self._back(image * weights).conj()).imag.sum(0))
+            pull = 2 * image / level
+            by_phase.append((corrected * self._back(pull).conj()).imag.sum(0))
+            by_bend.append((corrected * self._back(pull * turns).conj()).imag.sum(0))
         return Slope(fetched(costs), fetched(by_phase)), fetched(by_bend).sum(axis=0)
 
     def with_chance(self, phase: np.ndarray) -> tuple[Slope, np.ndarray]:

@@ -45,7 +45,7 @@ def register(errors: PhaseErrors) -> None:
         return
     registration = Registration(errors.corrected(), errors.bend, errors.checkpoint, COARSE)
     stride = max(int(np.gcd.reduce(np.diff(np.flatnonzero(errors.chirp.mask)))), 1)
-    shifts, none = registration.shifts(stride), np.zeros((errors.looks, 3))
+    shifts, none = registration.shifts(stride=stride), np.zeros((errors.looks, 3))
 
     def beats(ours: np.ndarray, theirs: np.ndarray) -> bool:
         # A fitted shift gains about 1.5 deviations by chance, on a scene that is alike everywhere.
@@ -54,7 +54,7 @@ def register(errors: PhaseErrors) -> None:
     if "turbulence" not in errors.found and "drift" not in errors.forced:
         if "pistons" not in errors.found and not beats(shifts, none):
             return
-        if not beats(shifts, in_depth := registration.shifts(stride, across=False)):
+        if not beats(shifts, in_depth := registration.shifts(across=False, stride=stride)):
             shifts = in_depth
     errors.found.add("drift")
     errors.shifts += shifts

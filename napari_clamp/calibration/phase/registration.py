@@ -44,7 +44,7 @@ class Registration:
         self.frequencies = [*map(np.fft.fftfreq, self.shape[:2]), np.fft.rfftfreq(self.shape[2])]
         self._weights = self._against_speckle() if self.shape[0] == 1 else None
 
-    def shifts(self, stride: int, across: bool = True) -> np.ndarray:
+    def shifts(self, across: bool = True, stride: int = 1) -> np.ndarray:
         """Each look is fitted to those before it at first. Only along depth, unless `across`.
 
         With only every `stride`th frame the scene repeats in depth, and the nearest of its copies is taken.
