@@ -13,9 +13,8 @@ from typing import Self
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-from napari_clamp.networks.unet import UNet
 from napari_clamp.training.losses import Objective
 from napari_clamp.training.scenes import SceneMaker
 from napari_clamp.training.winograd import accelerate
@@ -24,11 +23,11 @@ COPIES = 2
 
 
 class GradientWorkers:
-    def __init__(self, network: UNet, objective: Objective, maker: SceneMaker, seed: tuple[int, int]) -> None:
+    def __init__(self, network: nn.Module, objective: Objective, maker: SceneMaker, seed: tuple[int, int]) -> None:
         self._network, self._threads = network, torch.get_num_threads()
         self._share = max(1, self._threads // COPIES)
         self._pool = ThreadPoolExecutor(COPIES, initializer=torch.set_num_threads, initargs=(self._share,))
-        self._turns: deque[tuple[UNet, Iterator[Tensor], Future[float]]] = deque()
+        self._turns: deque[tuple[nn.Module, Iterator[Tensor], Future[float]]] = deque()
         for index in range(COPIES):
             replica = copy.deepcopy(network)
             accelerate(replica)
@@ -53,7 +52,7 @@ class GradientWorkers:
         replica.load_state_dict(self._network.state_dict())
         self._start(replica, losses)
 
-    def _start(self, replica: UNet, losses: Iterator[Tensor]) -> None:
+    def _start(self, replica: nn.Module, losses: Iterator[Tensor]) -> None:
         self._turns.append((replica, losses, self._pool.submit(_differentiate_next, losses)))
 
 

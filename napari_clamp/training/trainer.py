@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 import torch
+from torch import nn
 
 from napari_clamp.errors import ClampError, InputError
 from napari_clamp.message import Message, Setting
-from napari_clamp.networks.unet import UNet
 from napari_clamp.networks.weight_files import prefixed, read_tensors, under, write_tensors
 from napari_clamp.training.gradient_workers import GradientWorkers
 from napari_clamp.training.losses import Objective
@@ -23,7 +23,7 @@ AVERAGING = 0.997
 class Trainer:
     """Muon for the convolutions and AdamW for the rest. The rate holds, then falls to zero over the last two thirds."""
 
-    def __init__(self, network: UNet, rate: float, checkpoint: Path, recipe: str) -> None:
+    def __init__(self, network: nn.Module, rate: float, checkpoint: Path, recipe: str) -> None:
         self.network, self.rate, self.checkpoint, self.recipe = network.requires_grad_(True), rate, checkpoint, recipe
         self.averaged = copy.deepcopy(network).requires_grad_(False)
         self.step = 0

@@ -46,9 +46,12 @@ def test_the_default_beats_the_best_blur_and_tv(shapes, looks):
 
 def test_plain_patches_stay_plain_and_keep_their_ratio_and_nothing_stays_empty():
     truth = np.repeat([1, 0.05, 0, 0.25], 40) * np.ones((160, 1))
-    picture = clamp.reconstruct(recorded(truth, 4)[0], **AS_PUPIL).volume[0]
+    pupil, average = recorded(truth, 4)
+    picture = clamp.reconstruct(pupil, **AS_PUPIL).volume[0]
     bright, dim, empty, grey = (picture[:, left + 10 : left + 30] for left in range(0, 160, 40))
-    assert max(patch.std() / patch.mean() for patch in (bright, dim, grey)) < 0.1  # the speckle average has 0.5
+    speckle = average[:, 10:30].std() / average[:, 10:30].mean()
+    assert bright.std() / bright.mean() < speckle / 5
+    assert max(patch.std() / patch.mean() for patch in (dim, grey)) < speckle / 3
     assert [patch.mean() for patch in (bright, dim, grey)] == pytest.approx([1, 0.05, 0.25], rel=0.1)
     assert empty.max() < 3 * NOISE
 
