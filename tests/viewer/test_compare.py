@@ -261,9 +261,9 @@ def test_it_takes_turns_with_the_main_dock_and_stop_keeps_what_has_finished(view
 
 def test_a_method_that_falls_back_on_another_says_so(user, gridless, recording):
     user.load(replace(recording, frames=recording.frames[:, :1], truth=None))
-    gridless.run("guided", "tv")
+    gridless.run("denoiser", "tv")
     assert gridless.labels == [TV, f"{TV} (2)"]
-    assert gridless.dock.notice.text.startswith(f"CLAMP guided, q = 2 ran as {TV}")
+    assert gridless.dock.notice.text.startswith(f"CLAMP denoiser, q = 2 ran as {TV}")
 
 
 def test_closing_the_dock_mid_run_ends_it_and_gives_the_viewer_back(viewer, user, comparer, recording):

@@ -202,12 +202,12 @@ def test_a_new_prior_brings_its_own_defaults_and_sliders(user):
 
 
 @pytest.mark.parametrize("from_file", [False, True])
-def test_a_single_frame_does_not_inherit_the_guided_priors_strength(user, recording, tmp_path, from_file):
+def test_a_short_chirp_does_not_inherit_the_guided_priors_strength(user, recording, tmp_path, from_file):
     result = user.run(prior=None, strength=2, iterations=1)
     if from_file:
         clamp.save(result, tmp_path / "guided.clamp")
         user.session.restore(clamp.load_result(tmp_path / "guided.clamp"))
-    user.session.open(Source.of_recording(replace(recording, frames=recording.frames[:, :1], truth=None)))
+    user.session.open(Source.of_recording(replace(recording, frames=recording.frames[:, :4], truth=None)))
     user.settle()
     assert (user.session.in_force.prior, user.session.in_force.strength) == ("tv", TUNINGS["clamp"]["tv"].strength)
 
