@@ -16,7 +16,7 @@ class Winograd:
     """A kernel, as (outputs, 27 * inputs), made ready for cubes of one side, up to 4."""
 
     def __init__(self, kernel: Tensor, side: int) -> None:
-        self._data, of_kernel, self._result = _transforms(side)
+        self._data, of_kernel, self._result = transforms(side)
         taps = kernel.view(len(kernel), 27, -1).permute(1, 2, 0).contiguous()
         self._kernel = _along_each_axis(of_kernel, taps).view(-1, *taps.shape[1:])
 
@@ -27,7 +27,7 @@ class Winograd:
 
 
 @functools.cache
-def _transforms(side: int) -> tuple[Tensor, Tensor, Tensor]:
+def transforms(side: int) -> tuple[Tensor, Tensor, Tensor]:
     """Of the data, the kernel and the result: multiplying polynomials by their values at the points, transposed."""
 
     def values(terms: int) -> Tensor:

@@ -37,6 +37,8 @@ class _Test(NamedTuple):
 
 
 PAINT = _Test(threshold=7.8, amplitude=1.1, neighbours=0.33, trust=0.11)
+# The 2D network takes up less of the speckle. At PAINT's threshold, 2 to 3% of a plain frame would get a false wave.
+FLAT_PAINT = PAINT._replace(threshold=12.0)
 RELIEF = _Test(threshold=12.0, amplitude=0.8, neighbours=0.06, trust=0.04)
 
 
@@ -99,7 +101,7 @@ class _Filter:
             granted = granted + self._shading(heard / noise, power(roughness) / noise)
             deep = power(relief)
             changes = [relief * self._gain(RELIEF, deep, self._level(deep), area, RELIEF.trust * trusted)]
-        changes.insert(0, paint * self._gain(PAINT, heard, noise, area, granted))
+        changes.insert(0, paint * self._gain(PAINT if in_depth else FLAT_PAINT, heard, noise, area, granted))
         return torch.fft.irfft2(torch.stack(changes), (self.size, self.size))
 
     def _shading(self, heard: Tensor, roughness: Tensor) -> Tensor:

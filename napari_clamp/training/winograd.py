@@ -1,7 +1,6 @@
 """The U-Net's circular 3 x 3 x 3 convolution by Winograd's F(4, 3), which takes an eighth of the multiplications.
 
 Training volumes are small, so the transform of a whole axis, wrapping included, is one small matrix.
-See Lavin and Gray, "Fast Algorithms for Convolutional Neural Networks", 2016.
 """
 
 import functools
@@ -11,21 +10,11 @@ import torch
 from torch import Tensor, nn
 
 from napari_clamp.networks.unet import _Convolution as Convolution
+from napari_clamp.networks.winograd import transforms
 
 TILE, POINTS = 4, 6
-_DATA = torch.tensor(
-    [
-        [4.0, 0, -5, 0, 1, 0],
-        [0, -4, -4, 1, 1, 0],
-        [0, 4, -4, -1, 1, 0],
-        [0, -2, -1, 2, 1, 0],
-        [0, 2, -1, -2, 1, 0],
-        [0, 4, 0, -5, 0, 1],
-    ]
-)
-_KERNEL = torch.tensor([[6.0, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
+_DATA, _KERNEL, _RESULT = transforms(TILE)
 _KERNEL_3D = torch.kron(torch.kron(_KERNEL, _KERNEL), _KERNEL)
-_RESULT = torch.tensor([[1.0, 1, 1, 1, 1, 0], [0, 1, -1, 2, -2, 0], [0, 1, 1, 4, 4, 0], [0, 1, -1, 8, -8, 1]])
 
 
 @functools.cache

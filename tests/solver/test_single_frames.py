@@ -44,6 +44,12 @@ def test_the_default_beats_the_best_blur_and_tv(shapes, looks):
     assert error(result.volume[0], shapes) < min(0.85 * blur, 0.9 * error(tv.volume[0], shapes))
 
 
+def test_no_wave_is_invented_on_a_plain_frame():
+    picture = clamp.reconstruct(recorded(np.ones((320, 320)), 4)[0], **AS_PUPIL).volume[0]
+    ripple = np.sqrt(gaussian_filter((picture / gaussian_filter(picture, 3) - 1) ** 2, 4))
+    assert ripple.max() < 0.06
+
+
 def test_plain_patches_stay_plain_and_keep_their_ratio_and_nothing_stays_empty():
     truth = np.repeat([1, 0.05, 0, 0.25], 40) * np.ones((160, 1))
     pupil, average = recorded(truth, 4)
