@@ -9,7 +9,6 @@ import numpy as np
 import torch
 
 from napari_clamp.calibration.correction import corrected
-from napari_clamp.calibration.phase.registration import FINE, Registration
 from napari_clamp.calibration.report import rows
 from napari_clamp.config.settings import Settings
 from napari_clamp.model import Calibration, Measurement, Recording
@@ -19,6 +18,7 @@ from napari_clamp.pipeline.compare.comparison import check_folder, make_entry
 from napari_clamp.pipeline.measurement import measure
 from napari_clamp.simulation import sample
 from napari_clamp.simulation.challenges import challenge
+from napari_clamp.simulation.samples import PAPER_CAMERA
 from napari_clamp.studies.report import Report
 from napari_clamp.studies.runs import Runs
 
@@ -54,9 +54,9 @@ def run_calibration_study(
     page = Report(
         folder / "calibration.md",
         "Self-calibration",
-        f"Simulated with {size} pixels a side, dim light and one seed. Each entry is the default's PSNR, less that "
-        "from the same speckle with no fault and no calibration. Nothing in a faulty recording says where the scene "
-        "is, so each calibrated one is first moved to the fault-free one's place, by a fraction of a voxel.",
+        f"Simulated with {size} pixels a side, dim light, one seed and the pupil given. Each entry is the default's "
+        "PSNR, less that from the same speckle with no fault and no calibration. Nothing in a faulty recording "
+        "says where the scene is, so each calibrated one is first moved to the fault-free one's place.",
     )
     page.section("Each fault", "The train, with 9 looks.")
     clean = sample("train", size=size)
@@ -79,7 +79,8 @@ def _row(runs: Runs, clean: Recording, faulty: Recording) -> list[Any]:
     def psnr(measurement: Measurement, calibrate: str) -> float:
         return make_entry(runs.result(measurement, "guided", calibrate=calibrate), clean.truth).metrics["psnr"]
 
-    ideal, raw = measure(clean, runs.base), measure(faulty, runs.base)
+    pupil = tuple(PAPER_CAMERA.resized(clean.frames.shape[-1], None).pupil)
+    ideal, raw = (measure(recording, runs.base.replace(pupil=pupil)) for recording in (clean, faulty))
     mended = calibrated(raw, runs.base)
     assert mended.calibration is not None
     found = [f"{row.name} {row.amount}" for row in rows(mended.calibration, runs.base.q) if row.amount]
@@ -88,12 +89,18 @@ def _row(runs: Runs, clean: Recording, faulty: Recording) -> list[Any]:
 
 
 def _in_place_of(mended: Measurement, ideal: Measurement, calibration: Calibration) -> Measurement:
-    """Whole cells are left to the metric, which aligns by whole voxels."""
-    straight, shifts = np.zeros(len(ideal.used_frames)), []
-    for one, other in zip(map(torch.from_numpy, ideal.samples), map(torch.from_numpy, mended.samples), strict=True):
-        if calibration.bend is not None:
-            other = torch.fft.fft(to_depth(other, len(other), calibration.bend), dim=0, norm="ortho")
-        shifts.append(np.diff(Registration([one, other], straight, lambda: None, FINE).shifts(), axis=0)[0])
-    fraction = np.angle(np.exp(2j * np.pi * np.array(shifts)).sum(axis=0)) / (2 * np.pi)
-    move = Calibration((), mended.aperture, mended.used_frames, drift=np.tile(fraction, (len(shifts), 1)))
+    """The two have the same speckle, so the peak of their fields' correlation gives the shift between them."""
+    samples = torch.from_numpy(mended.samples)
+    if calibration.bend is not None:
+        samples = torch.fft.fft(to_depth(samples, samples.shape[1], calibration.bend), dim=1)
+    match = samples.numpy().conj() * ideal.samples
+    sizes, trials = match.shape[1:], []
+    coarse = abs(np.fft.fftn(match, [2 * size for size in sizes], (1, 2, 3))).sum(axis=0)
+    for size, peak in zip(sizes, np.unravel_index(coarse.argmax(), coarse.shape), strict=True):
+        trials.append(peak / 2 + np.linspace(-0.3, 0.3, 61))
+        match = np.tensordot(match, np.exp(-2j * np.pi * np.outer(np.arange(size), trials[-1]) / size), (1, 0))
+    best = np.unravel_index(abs(match).sum(axis=0).argmax(), match.shape[1:])
+    z, y, x = (cells[index] for cells, index in zip(trials, best, strict=True))
+    # Whole cells in depth are left to the metric, since they would move the scene against a bend's model.
+    move = Calibration((), mended.aperture, mended.used_frames, drift=np.tile((z - round(z), y, x), (len(samples), 1)))
     return replace(mended, samples=corrected(mended.samples, move, 0))
