@@ -33,6 +33,8 @@ def owning() -> Iterator[Ending]:
     terminal.accept_any_text()
     if not os.environ.get(TRACEBACK_SWITCH):
         logging.getLogger("napari_clamp").addHandler(logging.NullHandler())
+    # NumPy's idle threads would spin for a tenth of a second after each product, on the cores that torch needs.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
     # Imports make a great many objects and no garbage, and each collection would walk them all.
     gc.set_threshold(1_000_000)
     yield ending
