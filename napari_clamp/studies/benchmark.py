@@ -104,8 +104,11 @@ def _camera(size: int) -> Iterator[Row]:
 
 
 def _mosaic(looks: np.ndarray, rows: int, columns: int) -> np.ndarray:
-    """A larger frame, tiled with the scene. Each tile has other looks, or the spectrum would be a comb."""
-    order = itertools.count()
+    """A larger frame, tiled with the scene. Neighbours have other looks, or the spectrum would be a comb.
+
+    Speckle that came again in another look, a tile further on, would rightly be taken for drift.
+    """
+    order = itertools.count(step=LOOKS)
     return np.block([[np.roll(looks, next(order), 0)[:LOOKS] for _ in range(columns)] for _ in range(rows)])
 
 
