@@ -98,13 +98,13 @@ def _seconds(work: Callable[[], object]) -> float:
 
 
 def _camera(size: int) -> Iterator[Row]:
-    seconds, memory = _whole_process(_mosaic(sample("train", size=size, looks=3 * LOOKS).frames, 4, 5))
+    seconds, memory = _whole_process(_mosaic(sample("train", size=size, looks=20 * LOOKS).frames, 4, 5))
     yield "whole process", seconds, "s", ""
     yield "peak memory", memory, "GB", "under 12"
 
 
 def _mosaic(looks: np.ndarray, rows: int, columns: int) -> np.ndarray:
-    """A larger frame, tiled with the scene. Neighbours have other looks, or the spectrum would be a comb.
+    """A larger frame, tiled with the scene. Each tile has looks of its own, or the spectrum would be a comb.
 
     Speckle that came again in another look, a tile further on, would rightly be taken for drift.
     """
