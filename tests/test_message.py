@@ -114,7 +114,7 @@ def test_no_message_below_the_command_line_holds_a_flag():
         for flag in re.findall(r"(?<![\w-])--[a-z][a-z-]*", node.value)
     }
     # Whole commands, which read the same in every front end: pip's, and the one that a weight file records.
-    recorded = {("training/train.py", flag) for flag in ("--network", "--seed", "--meshes", "--steps")}
+    recorded = {("training/train.py", flag) for flag in ("--network", "--seed", "--meshes", "--steps", "--start")}
     assert found == {("files/container.py", "--upgrade"), *recorded}
 
 

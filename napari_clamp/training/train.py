@@ -9,7 +9,6 @@ import torch
 
 from napari_clamp import __version__
 from napari_clamp.errors import InputError
-from napari_clamp.message import Message, Setting
 from napari_clamp.networks.weight_files import (
     NETWORKS,
     SHIPPED,
@@ -50,13 +49,7 @@ def train(
     if unknown := set(networks) - set(NETWORKS):
         raise InputError(f"There is no network named {unknown.pop()!r}. Choose from {', '.join(NETWORKS)}.")
     if missing := [name for name in networks if lacks(start, name)]:
-        raise InputError(
-            Message(
-                f"{start}: holds no {missing[0]} network to start from. Choose the ",
-                Setting("network"),
-                " that it holds.",
-            )
-        )
+        raise InputError(f"{start}: holds no {missing[0]} network to start from. Train only a network that it holds.")
     maker: SceneMaker = random_scene
     if meshes:
         from napari_clamp.training.mesh_scenes import MeshScenes

@@ -96,19 +96,19 @@ def test_compare_runs_each_method_at_each_q_and_scores_against_the_recordings_tr
 def test_train_passes_its_flags_on_and_shows_progress(cli, monkeypatch):
     calls = []
 
-    def train(*arguments):
-        calls.append(arguments[:-1])
-        for network in arguments[1]:
-            arguments[-1](network, 3, 3, 0.25)
+    def train(output, networks, steps, seed, meshes, report, start):
+        calls.append((output, networks, steps, seed, meshes, start))
+        for network in networks:
+            report(network, 3, 3, 0.25)
 
     monkeypatch.setattr("napari_clamp.training.train.train", train)
     both = cli("train", "-o", "a.safetensors")
     cli("train", "-o", "b.safetensors", "--network", "denoiser", "--steps", 3, "--seed", 7, "--meshes", "parts")
     assert calls == [
-        (Path("a.safetensors"), ("guided", "denoiser"), None, 0, None),
-        (Path("b.safetensors"), ["denoiser"], 3, 7, Path("parts")),
+        (Path("a.safetensors"), ("guided", "denoiser", "guided-2d"), None, 0, None, None),
+        (Path("b.safetensors"), ["denoiser"], 3, 7, Path("parts"), None),
     ]
-    assert both.err.count("step 3 of 3, loss 0.25") == 2
+    assert both.err.count("step 3 of 3, loss 0.25") == 3
 
 
 @pytest.mark.parametrize(("words", "options"), [([], {}), (["--size", "48"], {"size": 48})])
