@@ -3,7 +3,7 @@
 None is a RuntimeError, which napari's workers swallow.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 
 class ClampError(Exception):
@@ -31,3 +31,9 @@ class AmbiguousInputError(InputError):
 
 class InterruptedRunError(ClampError):
     """The caller asked to stop in the middle of a step. The last whole step still stands."""
+
+
+def raise_if_stopped(should_stop: Callable[[], bool], work: str) -> None:
+    """Break off this work, such as "run", once it has been asked to stop."""
+    if should_stop():
+        raise InterruptedRunError(f"The {work} was stopped.")

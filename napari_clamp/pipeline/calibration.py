@@ -14,7 +14,7 @@ from napari_clamp.calibration.correction import aberration_for, corrected
 from napari_clamp.calibration.dark_looks import for_every_look, lit_looks
 from napari_clamp.config.corrections import CORRECTIONS, forced_by
 from napari_clamp.config.settings import Settings, calibrates
-from napari_clamp.errors import InputError, InterruptedRunError
+from napari_clamp.errors import InputError, raise_if_stopped
 from napari_clamp.message import Message, Setting
 from napari_clamp.model import Calibration, Finding, Measurement
 from napari_clamp.optics import subapertures, volume_shape
@@ -42,7 +42,9 @@ def calibrated(
     bend, lens = _given(whole, settings)
     lit = lit_looks(whole)
     telling = whole if lit.all() else replace(whole, samples=whole.samples[lit])
-    errors, notes = _estimated(telling, settings, bend, lens, partial(_raise_if, should_stop), report)
+    errors, notes = _estimated(
+        telling, settings, bend, lens, partial(raise_if_stopped, should_stop, "calibration"), report
+    )
     calibration, centring = _to_apply(errors, settings)
     calibration = for_every_look(calibration, lit)
     samples = corrected(whole.samples, calibration, centring)
@@ -123,8 +125,3 @@ def _notes(calibration: Calibration, errors: "PhaseErrors", settings: Settings, 
         seen = f"Seen and left uncorrected, so the image is blurred: {', '.join(unmended)}. To mend that, set "
         notes.append(Message(seen, Setting("calibrate", "auto"), "."))
     return notes
-
-
-def _raise_if(should_stop: Callable[[], bool]) -> None:
-    if should_stop():
-        raise InterruptedRunError("The calibration was stopped.")

@@ -15,7 +15,7 @@ from torch import Tensor
 from napari_clamp import __version__
 from napari_clamp.analysis import confidence_map, maps, return_level
 from napari_clamp.config.settings import Settings
-from napari_clamp.errors import ClampError, InterruptedRunError
+from napari_clamp.errors import ClampError, raise_if_stopped
 from napari_clamp.model import Geometry, Measurement, Progress, Result
 from napari_clamp.optics import geometry
 from napari_clamp.pipeline import out_of_memory, validity
@@ -61,7 +61,7 @@ class Reconstruction:
         self._halves: list[np.ndarray] = []
         self.settings, self._prior_notes = validity.suited(settings, measurement)
         # Not a method: a cycle through the solver would keep its tensors until the next garbage collection.
-        self._checkpoint = partial(_raise_if, should_stop)
+        self._checkpoint = partial(raise_if_stopped, should_stop, "run")
         self._solver: Solver | None = None
         self._carried: Tensor | None = None  # the estimate between two solvers
         self._restored: tuple[Tensor, float, Tensor] | None = None  # an estimate, sigma2, and the output for them
@@ -309,8 +309,3 @@ class Reconstruction:
             yield
         finally:
             self.seconds += time.perf_counter() - began
-
-
-def _raise_if(should_stop: Callable[[], bool]) -> None:
-    if should_stop():
-        raise InterruptedRunError("The run was stopped.")

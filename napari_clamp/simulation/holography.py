@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_clamp.config.instrument import Instrument
-from napari_clamp.errors import InputError, InterruptedRunError
+from napari_clamp.errors import InputError, raise_if_stopped
 from napari_clamp.model import Measurement, Pupil, Recording
 from napari_clamp.optics import geometry, volume_shape
 from napari_clamp.simulation.faults import draw_errors
@@ -100,15 +100,10 @@ def record(
 
     frames = np.empty((options.looks, camera.frames, camera.size, camera.size), np.uint8)
     for look, pupil in zip(frames, pupils, strict=True):
-        _poll(should_stop)
+        raise_if_stopped(should_stop, "simulation")
         look[:] = _expose(_image(gain * pupil, bins, camera), gain**2 * noise, rng)
     truth = voxelize(scene, camera.truth_shape[0])
     return Recording(frames, camera.instrument, name=f"{name} (simulated)", truth=truth)
-
-
-def _poll(should_stop: Callable[[], bool]) -> None:
-    if should_stop():
-        raise InterruptedRunError("The simulation was stopped.")
 
 
 def _speckle(reflectivity: np.ndarray, options: SimulationOptions, rng: np.random.Generator) -> np.ndarray:
@@ -138,7 +133,7 @@ def _pupil_fields(
         amplitudes *= turn
     pupils = np.empty((len(speckle[0]), camera.frames, len(bins), len(bins)), np.complex64)
     for frame, stride in enumerate(1 + np.diff(bend, append=bend[-1])):
-        _poll(should_stop)
+        raise_if_stopped(should_stop, "simulation")
         steps = turns(float(stride))
         for look, layers in enumerate(zip(*speckle, strict=True)):
             pupils[look, frame] = fft(fft(sum(layers[1:], layers[0]))[:, bins], axis=0)[bins]

@@ -87,11 +87,11 @@ def _calibration(size: int) -> Iterator[Row]:
     yield "its peak memory", memory, "GB", "at most 1.5"
     measurement = measure(faulty, Settings())
     few = replace(measurement, samples=measurement.samples[:LOOKS])
-    _, some, many = (_seconds(partial(calibrated, looks, Settings())) for looks in (few, few, measurement))
+    _, some, many = (seconds_of(partial(calibrated, looks, Settings())) for looks in (few, few, measurement))
     yield "calibrating three times the looks", many / some, "times", "about 3"
 
 
-def _seconds(work: Callable[[], object]) -> float:
+def seconds_of(work: Callable[[], object]) -> float:
     began = time.perf_counter()
     work()
     return time.perf_counter() - began

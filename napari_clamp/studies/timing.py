@@ -17,6 +17,7 @@ from napari_clamp.pipeline.reconstruction import Reconstruction
 from napari_clamp.resources.devices import choose_device
 from napari_clamp.simulation import sample
 from napari_clamp.solver.priors.guided import PASSES
+from napari_clamp.studies.benchmark import seconds_of
 
 Row = tuple[str, float, str, str]
 QUALITIES_DB = (1, 5)
@@ -37,8 +38,8 @@ def iteration(size: int) -> Iterator[Row]:
         run.step()  # the first takes twice the conjugate-gradient steps
         # In turn, since a machine's speed wanders. After these the network rests.
         for _ in range(PASSES - 1):
-            steps.append(_seconds(run.step))
-            floors.append(_seconds(bare))
+            steps.append(seconds_of(run.step))
+            floors.append(seconds_of(bare))
     step, floor, picture = (float(np.median(times)) for times in (steps, floors, pictures))
     yield "one iteration", step, "s", ""
     yield "its floor: bare FFTs and one network pass", floor, "s", ""
@@ -65,12 +66,6 @@ def _bare_iteration(shape: tuple[int, int, int], samples_shape: tuple[int, ...],
         network(features, conditions)[0, 0, 0, 0, 0].item()  # reading a value waits for a GPU
 
     return bare
-
-
-def _seconds(work: Callable[[], object]) -> float:
-    began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
 
 
 def methods(size: int) -> Iterator[Row]:

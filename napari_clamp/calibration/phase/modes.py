@@ -28,10 +28,6 @@ class Support:
         flat = (phase * self.mask).reshape(len(phase), -1)
         return (flat - flat @ self._inverse @ self._plain).reshape(phase.shape)
 
-    def cycles(self, phase: np.ndarray) -> np.ndarray:
-        """How many turns a (look, ...) phase's ramp makes along each axis, which is how many cells it moves."""
-        return (phase.reshape(len(phase), -1) @ self._inverse)[:, 1 : 1 + self.mask.ndim] / (2 * np.pi)
-
     def rms(self, phase: np.ndarray) -> float:
         return float(np.sqrt(np.mean(phase[..., self.mask] ** 2)))
 

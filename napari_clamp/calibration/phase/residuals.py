@@ -30,7 +30,8 @@ def doubts(errors: PhaseErrors) -> list[str]:
     if across:
         slices, name = Slices(some, together=False), "turbulence" if "turbulence" in errors.found else "aberration"
         unsure = ScoreTest(slices, some.air).uncertainty(some.pupil, COARSE[-1][1])
-        if unsure > UNSURE * errors.looks**0.5 if name == "aberration" else unsure > UNSURE or slices.is_flat:
+        pooled = errors.looks**0.5 if name == "aberration" else 1  # an aberration is fitted to all the looks
+        if unsure > UNSURE * pooled or (name == "turbulence" and slices.is_flat):
             said.append(f"The {name} is too strong, or the scene too flat or faint, to be wholly mended.")
     if min(errors.pupil.mask.shape) < FEWEST_SAMPLES:
         return said
